@@ -1,0 +1,3 @@
+from seqmon.cli import main
+
+main()

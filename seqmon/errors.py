@@ -1,0 +1,20 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. Commands print the message and exit with 2."""
+
+
+def suggestion(name: str, valid: Iterable[str], *, most: int = 15) -> str:
+    """A sentence that offers the nearest valid name, or else lists the valid ones."""
+    by_folded = {option.casefold(): option for option in valid}
+    if nearest := get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5):
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    names = list(by_folded.values())
+    if not names:
+        return "There is none to choose from."
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return f"Choose from: {', '.join(names[:most])}{rest}."

@@ -1,0 +1,50 @@
+"""The law of measured values."""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from seqmon._arrays import Floats, Numbers, as_floats, refuse
+from seqmon.outcomes.law import ScalarLaw
+
+
+class Values(ScalarLaw):
+    """Each value is Normal(`mean`, `sd`). A change is a `shift` of the mean, in standard deviations."""
+
+    kind = "values"
+    effect = "shift"
+    _per_observation = ("mean", "sd")
+
+    def __init__(self, mean: Numbers = 0.0, sd: Numbers = 1.0) -> None:
+        self.mean = as_floats(mean, "mean")
+        self.sd = as_floats(sd, "sd")
+        refuse(~np.isfinite(self.mean), self.mean, "mean", "it must be a finite number")
+        refuse(~(np.isfinite(self.sd) & (self.sd > 0)), self.sd, "sd", "it must be above 0")
+
+    @property
+    def expected(self) -> Floats:
+        return self.mean
+
+    @property
+    def variance(self) -> Floats:
+        return self.sd**2
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def log_likelihood_ratio(self, observed: Floats, effect: float) -> Floats:
+        return effect * self.score(observed) - effect**2 / 2
+
+    def changed(self, effect: float | Floats) -> Self:
+        return self._with(mean=self.mean + effect * self.sd)
+
+    def observe(self, observed: Numbers) -> Floats:
+        values = as_floats(observed, "value")
+        self._check_length(values)
+        refuse(np.isinf(values), values, "value", "it must be a finite number")
+        return values
+
+    def draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return self.mean + self.sd * generator.standard_normal(shape)

@@ -1,0 +1,170 @@
+"""What all procedures share."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
+
+import numpy as np
+import polars as pl
+import pydantic
+from pydantic import ConfigDict, Field
+
+from seqmon._arrays import Floats, Numbers
+from seqmon.errors import InputError
+from seqmon.outcomes import Values
+from seqmon.outcomes.law import Law
+from seqmon.procedures import kernel
+from seqmon.procedures.chart import Chart
+
+Side = Literal["up", "down"]
+Direction = Annotated[Literal["up", "down", "both"], Field(description="the side that may signal")]
+Limit = Annotated[float, Field(gt=0, description="the level at which it signals")]
+Start = Annotated[int, Field(ge=1, description="the first index that may signal")]
+Reset = Annotated[bool, Field(description="restart the statistic after a signal")]
+Columns = dict[str, Any]
+
+_Class = TypeVar("_Class", bound=type)
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+def parameters(cls: _Class) -> _Class:
+    """Make a class a frozen dataclass whose fields are checked keywords."""
+    config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+    checked: Any = pydantic.dataclasses.dataclass(frozen=True, kw_only=True, config=config)(cls)
+    return checked
+
+
+@parameters
+class Procedure(ABC):
+    """A way to judge a series. Its fields are its parameters, and it holds no data."""
+
+    name: ClassVar[str]
+    """Its name in commands and in the config."""
+    title: ClassVar[str]
+    """Its name in a report."""
+    suits: ClassVar[tuple[str, ...]] = ("binary", "counts", "values")
+    """The kinds of law that it can judge."""
+
+    @abstractmethod
+    def run(self, observed: Numbers, law: Any = None) -> Any:
+        """Judge one series against its in-control law."""
+
+    def _replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    def _watching(self, side: Side) -> Self:
+        """The same procedure, signalling only when the outcome moves to this side."""
+        return self._replace(direction=side)
+
+    def _check_suits(self, law: Law) -> None:
+        if not isinstance(law, Law):
+            raise InputError(f"the second argument must be an in-control law, such as Binary(risk=0.05), not {law!r}")
+        if law.kind not in self.suits:
+            raise InputError(f"{self.name} judges {' or '.join(self.suits)} outcomes, not {law.kind}")
+
+
+@parameters
+class Sequential(Procedure):
+    """A procedure that may signal at each observation.
+
+    A subclass gives `_inputs`, `_constants`, `_advance` and `_columns`; `kernel` explains how they meet.
+    """
+
+    limit: Annotated[float | None, Field(description="the level at which it signals")] = None
+    start: Start = 1
+    reset: Reset = False
+
+    _advance: ClassVar[Callable[[Floats, Floats, Floats, Floats], None]]
+    """The compiled `advance(parameters, state, block, trace)`."""
+    _memory: ClassVar[tuple[str, ...]]
+    """The name of each slot of the recursion's memory."""
+    _kept: ClassVar[int] = 0
+    """How many of the last slots a restart leaves alone."""
+
+    def run(self, observed: Numbers, law: Any = None) -> Chart:
+        """Judge one series against its in-control law, which is standard normal if not given."""
+        return self._run(observed, self._default_law() if law is None else law)
+
+    def _run(self, observed: Numbers, law: Law, after: Chart | None = None) -> Chart:
+        """As `run`; with `after`, carry on from where that chart ended."""
+        self._check_suits(law)
+        series = law.observe(observed)
+        settled = self._settled(law, len(series))
+        assert settled.limit is not None
+        state = settled._fresh_state(1, law, len(series)) if after is None else after._state.copy()
+        first_index = int(state[0, kernel.INDEX]) + 1
+        trace = np.full((1, len(series), 1 + len(settled._memory)), np.nan)
+        type(self)._advance(settled._parameters(law), state, settled._block(series[None], law), trace)
+
+        levels = trace[0, :, 0]
+        memory = dict(zip(settled._memory, trace[0, :, 1:].T, strict=True))
+        columns = {"lower": np.nan, "upper": np.nan} | settled._columns(memory, series, law)
+        table = pl.DataFrame(
+            [
+                pl.Series("index", np.arange(first_index, first_index + len(series))),
+                *(_column(name, columns.pop(name), len(series)) for name in ("statistic", "lower", "upper")),
+                pl.Series("signal", levels >= kernel.threshold(settled.limit)),
+                *(_column(name, values, len(series)) for name, values in columns.items()),
+            ]
+        )
+        return Chart(settled, table, levels, state)
+
+    def _default_law(self) -> Law:
+        return Values()
+
+    def _settled(self, law: Any, length: int | None) -> Self:
+        """This procedure with a limit, and with every default that depends on the law or the length."""
+        if self.limit is None:
+            raise InputError(f"{self.name} needs a limit")
+        return self
+
+    def _fresh_state(self, series: int, law: Any, length: int) -> Floats:
+        state = np.zeros((series, kernel.MEMORY + len(self._memory)))
+        state[:, kernel.PEAK] = kernel.SILENT
+        return state
+
+    def _parameters(self, law: Any, limit: float | None = None) -> Floats:
+        """What the kernel takes. An infinite `limit` lets every series run on, to find its peak level."""
+        limit = self.limit if limit is None else limit
+        assert limit is not None
+        restarted = len(self._memory) - self._kept if self.reset else 0
+        return np.array([kernel.threshold(limit), self.start, restarted, *self._constants(law)], dtype=np.float64)
+
+    def _block(self, observed: Floats, law: Any) -> Floats:
+        """The kernel's `block[series, time, input]`."""
+        return np.stack(np.broadcast_arrays(*self._inputs(observed, law)), axis=-1, dtype=np.float64)
+
+    @abstractmethod
+    def _inputs(self, observed: Floats, law: Any) -> Sequence[Floats | float]:
+        """What the recursion needs of each observation, element by element, and never of the limit.
+
+        The first input is NaN at a gap.
+        """
+
+    @abstractmethod
+    def _constants(self, law: Any) -> Sequence[float]:
+        """What the recursion needs of the parameters."""
+
+    @abstractmethod
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: Any) -> Columns:
+        """`statistic`, `lower`, `upper` and any further columns, from the memory after each observation."""
+
+
+def sides(direction: str) -> tuple[bool, bool]:
+    """Whether it watches upward, and whether downward."""
+    return direction != "down", direction != "up"
+
+
+def limit_columns(direction: str, lower: Floats | float, upper: Floats | float) -> Columns:
+    """The limits of the sides that are watched."""
+    up, down = sides(direction)
+    return {"lower": lower if down else np.nan, "upper": upper if up else np.nan}
+
+
+def _column(name: str, values: Any, length: int) -> pl.Series:
+    if isinstance(values, pl.Series):
+        return values.alias(name)
+    array = np.array(np.broadcast_to(values, length))
+    # Adding 0 turns the −0 of a mirrored statistic into 0.
+    return pl.Series(name, array + 0.0, nan_to_null=True) if array.dtype.kind == "f" else pl.Series(name, array)

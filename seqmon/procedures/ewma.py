@@ -1,0 +1,100 @@
+"""The exponentially weighted moving average."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from seqmon._arrays import Floats
+from seqmon.errors import InputError
+from seqmon.outcomes.law import ScalarLaw
+from seqmon.procedures.base import Columns, Direction, Sequential, limit_columns, parameters, sides
+from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
+
+_DEPARTURE, _CENTRE, _VARIANCE, _MOST, _BEGUN = range(5)
+
+
+@inlined
+def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
+    weight, asymptotic, barrier, up, down, least = (
+        constants[0], constants[1], constants[2], constants[3], constants[4], constants[5],
+    )  # fmt: skip
+    observed, expected, variance, most = inputs[0], inputs[1], inputs[2], inputs[3]
+    keep = 1 - weight
+    if not memory[_BEGUN]:
+        memory[_BEGUN], memory[_CENTRE], memory[_MOST] = 1.0, expected, most
+        memory[_VARIANCE] = asymptotic * variance * weight / (2 - weight)
+    # The departure from the centre is kept, not the average, so that a large mean costs no digits.
+    departure = weight * (observed - expected) + keep * memory[_DEPARTURE]
+    memory[_CENTRE] = weight * expected + keep * memory[_CENTRE]
+    memory[_VARIANCE] = weight * weight * variance + keep * keep * memory[_VARIANCE]
+    memory[_MOST] = weight * most + keep * memory[_MOST]
+    spread = math.sqrt(memory[_VARIANCE])
+    if not math.isnan(barrier):
+        departure = max(departure, barrier * spread) if up else min(departure, -barrier * spread)
+    memory[_DEPARTURE] = departure
+    if spread == 0:
+        return SILENT
+    rise = departure / spread
+    average = memory[_CENTRE] + departure
+    # On the edge of what is possible, a limit that is only just reached is a clipped one.
+    if not math.isinf(least) and (average <= least + 1e-10 * spread or average >= memory[_MOST] - 1e-10 * spread):
+        rise *= 1 - 1e-9
+    return max(rise if up else SILENT, -rise if down else SILENT)
+
+
+@compiled
+def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
+    drive(_step, parameters, state, block, trace)
+
+
+@parameters
+class Ewma(Sequential):
+    """A moving average that weights recent observations most, beside the same average of what was expected.
+
+    Sᵢ = λxᵢ + (1−λ)Sᵢ₋₁ starts at the first expected value; its centre Eᵢ is the same recursion on the
+    expected values, and Vᵢ = λ²·Var(xᵢ) + (1−λ)²Vᵢ₋₁. It signals at |S − E| ≥ `limit`·√V.
+
+    Roberts (1959), as Neuburger et al. (2017) and Samuylova (2012) give it.
+
+    >>> Ewma(weight=0.5, limit=2).run([0.5, 1.0, 2.5]).first_signal
+    3
+    """
+
+    name = "ewma"
+    title = "EWMA"
+    _advance = _advance
+    _memory = ("departure", "centre", "variance", "most", "begun")
+
+    limit: Annotated[float, Field(ge=0, description="the distance that signals, in standard deviations")] = 3.0
+    weight: Annotated[float, Field(gt=0, le=1, description="λ, the weight of the newest observation")] = 0.1
+    limits: Annotated[
+        Literal["exact", "asymptotic"], Field(description="start the variance at 0, or at its stationary value")
+    ] = "exact"
+    direction: Direction = "both"
+    barrier: Annotated[
+        float | None,
+        Field(le=0, description="one-sided only: a reflecting barrier, in standard deviations behind the centre"),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.barrier is not None and self.direction == "both":
+            raise InputError("a barrier needs direction=up or direction=down")
+
+    def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats | float]:
+        most = law.bounds[1]
+        return observed, law.expected, law.variance, np.where(np.isinf(most), 0.0, most)
+
+    def _constants(self, law: ScalarLaw) -> Sequence[float]:
+        barrier = math.nan if self.barrier is None else self.barrier
+        return self.weight, self.limits == "asymptotic", barrier, *sides(self.direction), law.bounds[0]
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: ScalarLaw) -> Columns:
+        centre, reach = memory["centre"], self.limit * np.sqrt(memory["variance"])
+        lower, upper = centre - reach, centre + reach
+        if math.isfinite(least := law.bounds[0]):
+            lower, upper = np.maximum(lower, least), np.minimum(upper, memory["most"])
+        statistic = centre + memory["departure"]
+        return {"statistic": statistic, **limit_columns(self.direction, lower, upper), "centre": centre}

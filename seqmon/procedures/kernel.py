@@ -1,0 +1,81 @@
+"""The loop that every compiled recursion runs in, whether it monitors one series or simulates many.
+
+A procedure writes `step(constants, memory, inputs) -> level`. It updates its `memory`, which starts
+as zeros, from one observation's `inputs`, and returns its *level*: the statistic on the scale of the
+limit, so that the observation signals when level ≥ limit, or `SILENT` if it cannot signal. One pass
+then answers for every limit at once, which is what makes calibration cheap.
+
+Numba does not see that a kernel's cache is stale when this file changes: delete `__pycache__` then.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba import njit
+
+from seqmon._arrays import Floats
+
+SILENT = -math.inf
+
+# The leading entries of `parameters`; a procedure's own constants follow.
+THRESHOLD, START, RESTARTED, CONSTANTS = range(4)
+# The leading entries of a series' `state`; a procedure's own memory follows.
+INDEX, FIRST_SIGNAL, PEAK, MEMORY = range(4)
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a function into its callers."""
+    return njit(inline="always", error_model="numpy")(function)
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a function once and for all, and let threads run it side by side."""
+    return njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+def threshold(limit: float) -> float:
+    """The least level that signals. A point exactly on the limit does, however it was rounded."""
+    return limit - 1e-11 * abs(limit) if math.isfinite(limit) else limit
+
+
+@inlined
+def drive(
+    step: Callable[[Floats, Floats, Floats], float], parameters: Floats, state: Floats, block: Floats, trace: Floats
+) -> None:
+    """Advance each series of `state[series, slot]` through `block[series, time, input]`.
+
+    A NaN first input is a gap, which moves only the index. With an empty `trace` a series stops at
+    its first signal. Otherwise it runs on, and `trace[series, time]` takes the level and then the
+    leading memory, as it stood before any restart.
+
+    Being inlined, `step` is never a run-time argument, which would defeat the cache.
+    """
+    constants = parameters[CONSTANTS:]
+    least, start, restarted = parameters[THRESHOLD], parameters[START], int(parameters[RESTARTED])
+    tracing = trace.size > 0
+    for series in range(block.shape[0]):
+        index, first_signal, peak = state[series, INDEX], state[series, FIRST_SIGNAL], state[series, PEAK]
+        memory = state[series, MEMORY:]
+        for time in range(block.shape[1]):
+            if first_signal > 0 and not tracing:
+                break
+            index += 1
+            if math.isnan(block[series, time, 0]):
+                continue
+            level = step(constants, memory, block[series, time])
+            if index < start:
+                level = SILENT
+            peak = max(peak, level)
+            if tracing:
+                trace[series, time, 0] = level
+                for slot in range(1, trace.shape[2]):
+                    trace[series, time, slot] = memory[slot - 1]
+            if level >= least:
+                if first_signal == 0:
+                    first_signal = index
+                for slot in range(restarted):
+                    memory[slot] = 0.0
+        state[series, INDEX], state[series, FIRST_SIGNAL], state[series, PEAK] = index, first_signal, peak

@@ -1,0 +1,87 @@
+"""The chart of each period's proportion."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from seqmon._arrays import Floats
+from seqmon.outcomes.events import EventLaw
+from seqmon.procedures.base import Columns, Direction, Sequential, limit_columns, parameters, sides
+from seqmon.procedures.kernel import SILENT, compiled, drive, inlined, threshold
+
+WARNING_LINE = threshold(2.0)
+RUN = 8
+_PREVIOUS, _BEFORE_THAT, _RUN, _RULE = range(4)
+_TWO_OF_THREE, _LONG_RUN = 1, 2
+
+
+@inlined
+def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
+    rules, up, down = constants[0], constants[1], constants[2]
+    score = inputs[0]
+    side = np.sign(score)
+    warning = side if abs(score) >= WARNING_LINE else 0.0
+    paired = warning != 0 and (warning == memory[_PREVIOUS] or warning == memory[_BEFORE_THAT])
+    memory[_BEFORE_THAT], memory[_PREVIOUS] = memory[_PREVIOUS], warning
+    memory[_RUN] = memory[_RUN] + side if side * memory[_RUN] > 0 else side
+    memory[_RULE] = 0
+    if not ((up and side > 0) or (down and side < 0)):
+        return SILENT
+    if rules:
+        memory[_RULE] = _TWO_OF_THREE if paired else _LONG_RUN if abs(memory[_RUN]) >= RUN else 0
+    return math.inf if memory[_RULE] else abs(score)
+
+
+@compiled
+def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
+    drive(_step, parameters, state, block, trace)
+
+
+@parameters
+class PChart(Sequential):
+    """Each period's proportion, against limits that widen when the period has few cases.
+
+    The limits are p ± `limit`·√(p(1−p)/n), clipped to [0, 1]; a clipped limit never signals. With
+    `rules`, each side also signals on 2 of 3 successive points beyond 2 standard errors, and on 8
+    successive points on that side. A point exactly on a limit or a 2-standard-error line is beyond it.
+    One exactly on the centre is on neither side, and ends a run.
+
+    Neuburger, Walker, Sherlaw-Johnson, van der Meulen & Cromwell (2017).
+
+    >>> from seqmon import Counts
+    >>> PChart().run([12, 9, 22], Counts(cases=100, risk=0.1)).first_signal
+    3
+    """
+
+    name = "p-chart"
+    title = "p-chart"
+    suits = ("counts",)
+    _advance = _advance
+    _memory = ("previous_warning", "warning_before_that", "run", "rule")
+
+    limit: Annotated[float, Field(gt=0, description="the distance that signals, in standard errors")] = 3.0
+    rules: Annotated[bool, Field(description="add the 2-of-3 and 8-in-a-row rules")] = False
+    direction: Direction = "both"
+
+    def _inputs(self, observed: Floats, law: EventLaw) -> Sequence[Floats]:
+        score = law.score(observed)
+        score = np.where(np.abs(score) < 1e-9, 0.0, score)
+        # At 0 or 1, a line that is only just reached is a clipped one.
+        return [np.where((observed == 0) | (observed == law.cases), score * (1 - 1e-9), score)]
+
+    def _constants(self, law: EventLaw) -> Sequence[float]:
+        return self.rules, *sides(self.direction)
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: EventLaw) -> Columns:
+        cases = np.where(law.cases > 0, law.cases, np.nan)
+        centre, reach = law.expected / cases, self.limit * np.sqrt(law.variance) / cases
+        limits = limit_columns(self.direction, np.maximum(centre - reach, 0), np.minimum(centre + reach, 1))
+        columns = {"statistic": observed / cases, **limits, "centre": centre}
+        if self.rules:
+            names = {_TWO_OF_THREE: "2 of 3", _LONG_RUN: "8 in a row"}
+            columns["rule"] = pl.Series(memory["rule"]).replace_strict(names, default=None, return_dtype=pl.String)
+        return columns

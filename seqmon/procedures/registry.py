@@ -1,0 +1,63 @@
+"""Every procedure by name. Commands, the config and the docs' list all start from here."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+from seqmon.errors import InputError, suggestion
+from seqmon.procedures.base import Procedure
+from seqmon.procedures.cusum import Cusum
+from seqmon.procedures.ewma import Ewma
+from seqmon.procedures.p_chart import PChart
+from seqmon.procedures.score import ScoreCusum, ScoreObf, ScorePocock
+from seqmon.procedures.vlad import Vlad
+
+_CLASSES: tuple[type[Procedure], ...] = (
+    PChart,
+    Ewma,
+    Cusum,
+    Vlad,
+    ScorePocock,
+    ScoreObf,
+    ScoreCusum,
+)
+PROCEDURES = {procedure.name: procedure for procedure in _CLASSES}
+
+
+class Parameter(NamedTuple):
+    name: str
+    default: Any
+    description: str
+
+
+def procedure_named(name: str) -> type[Procedure]:
+    if name not in PROCEDURES:
+        raise InputError(f"there is no procedure {name!r}. {suggestion(name, PROCEDURES, most=len(PROCEDURES))}")
+    return PROCEDURES[name]
+
+
+def parameters_of(procedure: type[Procedure]) -> list[Parameter]:
+    described = procedure.__pydantic_fields__  # type: ignore[attr-defined]
+    return [
+        Parameter(field.name, field.default, described[field.name].description or "")
+        for field in dataclasses.fields(procedure)
+    ]
+
+
+def build(name: str, settings: Mapping[str, Any]) -> Procedure:
+    """The named procedure, from settings that may still be text."""
+    procedure = procedure_named(name)
+    known = [parameter.name for parameter in parameters_of(procedure)]
+    for key in settings:
+        if key not in known:
+            raise InputError(f"{name} has no parameter {key!r}. {suggestion(key, known)}")
+    try:
+        return procedure(**settings)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if not problem["loc"]:
+            raise InputError(f"{name}: {cause}") from None
+        raise InputError(f"{name}: {problem['loc'][0]} is {problem['input']!r}, but {cause}") from None

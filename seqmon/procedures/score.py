@@ -1,0 +1,151 @@
+"""Truncated score tests, which hold the chance of any false alarm within a horizon to `alpha`."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from seqmon._arrays import Floats
+from seqmon.errors import InputError
+from seqmon.outcomes.law import ScalarLaw
+from seqmon.procedures.base import Columns, Direction, Sequential, Start, limit_columns, parameters, sides
+from seqmon.procedures.boundaries import brownian_limit, darling_erdos_limit, vostrikova_limit
+from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
+
+_RISE, _FALL, _SUM, _LOWEST, _HIGHEST, _COUNT, _SEEN = range(7)
+_POCOCK, _OBF, _CUSUM = range(3)
+
+
+@inlined
+def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
+    form, horizon, up, down = constants[0], constants[1], constants[2], constants[3]
+    memory[_SEEN] += 1
+    if memory[_SEEN] > horizon:
+        memory[_RISE] = memory[_FALL] = math.nan
+        return SILENT
+    memory[_COUNT] += 1
+    total = memory[_SUM] + inputs[0]
+    scale = math.sqrt(memory[_COUNT] if form == _POCOCK else horizon)
+    rise, fall = (total - memory[_LOWEST]) / scale, (memory[_HIGHEST] - total) / scale
+    memory[_RISE], memory[_FALL], memory[_SUM] = rise, fall, total
+    if form == _CUSUM:
+        memory[_LOWEST], memory[_HIGHEST] = min(memory[_LOWEST], total), max(memory[_HIGHEST], total)
+    return max(rise if up else SILENT, fall if down else SILENT)
+
+
+@compiled
+def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
+    drive(_step, parameters, state, block, trace)
+
+
+@parameters
+class ScoreTest(Sequential):
+    """A test on Sₖ, the sum of the first k scores, that ends after n = `horizon` observations.
+
+    Gaps do not count towards k or n. Past the horizon the statistic is empty, and `ended` is true.
+    """
+
+    _advance = _advance
+    _memory = ("rise", "fall", "sum", "lowest", "highest", "count", "seen")
+    _kept = 1
+    _form: ClassVar[int]
+
+    limit: Annotated[float | None, Field(gt=0, description="by default the asymptotic limit for alpha")] = None
+    start: Start = 11
+    alpha: Annotated[float, Field(gt=0, lt=1, description="the chance of a false alarm within the horizon")] = 0.05
+    horizon: Annotated[
+        int | None, Field(ge=1, description="the observations after which the test ends; by default all of them")
+    ] = None
+    direction: Direction = "both"
+
+    @abstractmethod
+    def _asymptotic_limit(self, horizon: int, sides: int) -> float: ...
+
+    def _settled(self, law: ScalarLaw, length: int | None) -> Self:
+        if self.horizon is None and length is None:
+            raise InputError(f"{self.name} needs a horizon")
+        horizon = self.horizon or max(length or 0, self.start)
+        limit = self.limit or self._asymptotic_limit(horizon, sum(sides(self.direction)))
+        return self._replace(horizon=horizon, limit=limit)
+
+    def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats]:
+        return [law.score(observed)]
+
+    def _constants(self, law: ScalarLaw) -> Sequence[float]:
+        assert self.horizon is not None
+        return self._form, self.horizon, *sides(self.direction)
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: ScalarLaw) -> Columns:
+        assert self.limit is not None
+        assert self.horizon is not None
+        rise, fall = memory["rise"], memory["fall"]
+        upward = rise >= fall if self.direction == "both" else self.direction == "up"
+        ended = np.logical_or.accumulate(memory["seen"] > self.horizon)
+        limit = np.where(ended, np.nan, self.limit)
+        statistic = np.where(upward, rise, -fall)
+        return {"statistic": statistic, **limit_columns(self.direction, -limit, limit), "ended": ended}
+
+
+@parameters
+class ScorePocock(ScoreTest):
+    """Tests the standardised sum at every observation: quick to find a large change that comes early.
+
+    The statistic is Sₖ/√k. Samuylova (2012), Test 1.1.
+
+    >>> ScorePocock(horizon=100).run([1.0] * 20).first_signal
+    11
+    """
+
+    name = "score-pocock"
+    title = "Score test (Pocock)"
+    _form = _POCOCK
+
+    approximation: Annotated[
+        Literal["vostrikova", "darling-erdos"], Field(description="which asymptotic limit to use")
+    ] = "vostrikova"
+
+    def _asymptotic_limit(self, horizon: int, sides: int) -> float:
+        if self.approximation == "darling-erdos":
+            return darling_erdos_limit(self.alpha, horizon, sides)
+        return vostrikova_limit(self.alpha * 2 / sides, horizon)
+
+
+@parameters
+class ScoreObf(ScoreTest):
+    """Saves its chance of error for late in the horizon: the most power against a lasting small change.
+
+    The statistic is Sₖ/√n. Samuylova (2012), Test 1.2.
+
+    >>> ScoreObf(horizon=100).run([1.0] * 30).first_signal
+    23
+    """
+
+    name = "score-obf"
+    title = "Score test (O'Brien–Fleming)"
+    _form = _OBF
+
+    def _asymptotic_limit(self, horizon: int, sides: int) -> float:
+        return brownian_limit(self.alpha, sides)
+
+
+@parameters
+class ScoreCusum(ScoreTest):
+    """Measures the rise from the sum's lowest point: the best of the three when a change comes late.
+
+    The statistic is (Sₖ − the least Sⱼ for j < k)/√n. Samuylova (2012), Test 1.3.
+
+    >>> ScoreCusum(horizon=100).run([-1.0] * 10 + [1.0] * 30).first_signal
+    33
+    """
+
+    name = "score-cusum"
+    title = "Score test (CUSUM)"
+    _form = _CUSUM
+
+    direction: Direction = "up"
+
+    def _asymptotic_limit(self, horizon: int, sides: int) -> float:
+        return brownian_limit(self.alpha / sides, 2)
