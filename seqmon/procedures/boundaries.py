@@ -16,6 +16,11 @@ def _solve_falling(chance: Callable[[float], float], alpha: float, low: float, h
     return high
 
 
+def shared_alpha(alpha: float, tests: int) -> float:
+    """1 − (1−α)^(1/d): each of d independent tests' share of an overall chance α."""
+    return alpha if tests == 1 else -math.expm1(math.log1p(-alpha) / tests)
+
+
 @cache
 def brownian_limit(alpha: float, sides: int) -> float:
     """C such that Brownian motion reaches C (one side) or ±C (two sides) on [0, 1] with chance `alpha`."""

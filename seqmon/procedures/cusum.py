@@ -1,15 +1,15 @@
 """Page's cumulative sum of log-likelihood ratios."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from seqmon._arrays import Floats
-from seqmon.errors import InputError
 from seqmon.outcomes.law import ScalarLaw
-from seqmon.procedures.base import Columns, Limit, Sequential, Side, limit_columns, parameters
+from seqmon.procedures.alternative import AgainstAlternative
+from seqmon.procedures.base import Columns, Limit, limit_columns, parameters
 from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
 
 
@@ -31,7 +31,7 @@ def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) ->
 
 
 @parameters
-class Cusum(Sequential):
+class Cusum(AgainstAlternative):
     """Adds up the evidence for a change of a given size, and forgets evidence against it.
 
     Sᵢ = max(0, Sᵢ₋₁ + wᵢ) signals at Sᵢ ≥ `limit`, where wᵢ is observation i's log-likelihood ratio.
@@ -50,45 +50,10 @@ class Cusum(Sequential):
     _memory = ("first_side", "second_side")
 
     limit: Limit = 4.5
-    odds_ratio: Annotated[float, Field(gt=0, description="the change to detect in events; below 1 means down")] = 2.0
-    shift: Annotated[float, Field(description="the change to detect in values, in standard deviations")] = 1.0
-    direction: Annotated[
-        Literal["up", "down", "both"] | None, Field(description="the side that may signal; by default the change's")
-    ] = None
     only_rising: Annotated[bool, Field(description="signal only at an observation that adds to the sum")] = False
-
-    def __post_init__(self) -> None:
-        if self.odds_ratio == 1 or self.shift == 0:
-            raise InputError("odds_ratio=1 or shift=0 is no change, so there is nothing to detect")
-        if self.direction == "up" and (self.odds_ratio < 1 or self.shift < 0):
-            raise InputError("direction=up contradicts an odds_ratio below 1 or a shift below 0")
-
-    def _watching(self, side: Side) -> Self:
-        return self._replace(
-            direction=side, odds_ratio=max(self.odds_ratio, 1 / self.odds_ratio), shift=abs(self.shift)
-        )
-
-    def _effects(self, law: ScalarLaw) -> dict[str, float]:
-        """The alternative on each watched side, upward first."""
-        if law.effect == "shift":
-            given, up, down = self.shift, abs(self.shift), -abs(self.shift)
-        else:
-            given = self.odds_ratio
-            up, down = max(given, 1 / given), min(given, 1 / given)
-        direction = self.direction or ("up" if given == up else "down")
-        return {side: effect for side, effect in (("up", up), ("down", down)) if direction in (side, "both")}
-
-    def _settled(self, law: ScalarLaw, length: int | None) -> Self:
-        return self if self.direction else self._replace(direction=next(iter(self._effects(law))))
-
-    def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats]:
-        return [law.log_likelihood_ratio(observed, effect) for effect in self._effects(law).values()]
 
     def _constants(self, law: ScalarLaw) -> Sequence[float]:
         return len(self._effects(law)), self.only_rising
-
-    def _sums(self, memory: dict[str, Floats], law: ScalarLaw) -> dict[str, Floats]:
-        return dict(zip(self._effects(law), memory.values(), strict=False))
 
     def _columns(self, memory: dict[str, Floats], observed: Floats, law: ScalarLaw) -> Columns:
         sums = self._sums(memory, law)

@@ -42,6 +42,12 @@ def threshold(limit: float) -> float:
 
 
 @inlined
+def strictly(level: float) -> float:
+    """The level of a statistic that must pass its limit, and not merely reach it."""
+    return level * (1 - 1e-10 if level > 0 else 1 + 1e-10) - 1e-300
+
+
+@inlined
 def drive(
     step: Callable[[Floats, Floats, Floats], float], parameters: Floats, state: Floats, block: Floats, trace: Floats
 ) -> None:

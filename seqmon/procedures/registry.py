@@ -10,8 +10,14 @@ from seqmon.errors import InputError, suggestion
 from seqmon.procedures.base import Procedure
 from seqmon.procedures.cusum import Cusum
 from seqmon.procedures.ewma import Ewma
+from seqmon.procedures.g_chart import GChart
+from seqmon.procedures.linear_lr import EwLnLr, EwLr, LinLr
+from seqmon.procedures.lr import Lr
 from seqmon.procedures.p_chart import PChart
 from seqmon.procedures.score import ScoreCusum, ScoreObf, ScorePocock
+from seqmon.procedures.shewhart import Shewhart
+from seqmon.procedures.sprt import Sprt
+from seqmon.procedures.sums import LinearCusum, SimpleCusum
 from seqmon.procedures.vlad import Vlad
 
 _CLASSES: tuple[type[Procedure], ...] = (
@@ -22,6 +28,15 @@ _CLASSES: tuple[type[Procedure], ...] = (
     ScorePocock,
     ScoreObf,
     ScoreCusum,
+    Shewhart,
+    GChart,
+    Sprt,
+    SimpleCusum,
+    LinearCusum,
+    Lr,
+    LinLr,
+    EwLr,
+    EwLnLr,
 )
 PROCEDURES = {procedure.name: procedure for procedure in _CLASSES}
 

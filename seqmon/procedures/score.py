@@ -12,16 +12,16 @@ from seqmon._arrays import Floats
 from seqmon.errors import InputError
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures.base import Columns, Direction, Sequential, Start, limit_columns, parameters, sides
-from seqmon.procedures.boundaries import brownian_limit, darling_erdos_limit, vostrikova_limit
+from seqmon.procedures.boundaries import brownian_limit, darling_erdos_limit, shared_alpha, vostrikova_limit
 from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
 
-_RISE, _FALL, _SUM, _LOWEST, _HIGHEST, _COUNT, _SEEN = range(7)
+_RISE, _FALL, _SUM, _LOWEST, _HIGHEST, _COUNT, _SQUARES, _SEEN = range(8)
 _POCOCK, _OBF, _CUSUM = range(3)
 
 
 @inlined
 def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
-    form, horizon, up, down = constants[0], constants[1], constants[2], constants[3]
+    form, horizon, up, down, estimating = constants[0], constants[1], constants[2], constants[3], constants[4]
     memory[_SEEN] += 1
     if memory[_SEEN] > horizon:
         memory[_RISE] = memory[_FALL] = math.nan
@@ -29,6 +29,10 @@ def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     memory[_COUNT] += 1
     total = memory[_SUM] + inputs[0]
     scale = math.sqrt(memory[_COUNT] if form == _POCOCK else horizon)
+    if estimating:
+        memory[_SQUARES] += inputs[0] ** 2
+        if memory[_SQUARES] > 0:
+            scale *= math.sqrt(memory[_SQUARES] / memory[_COUNT])
     rise, fall = (total - memory[_LOWEST]) / scale, (memory[_HIGHEST] - total) / scale
     memory[_RISE], memory[_FALL], memory[_SUM] = rise, fall, total
     if form == _CUSUM:
@@ -46,10 +50,11 @@ class ScoreTest(Sequential):
     """A test on Sₖ, the sum of the first k scores, that ends after n = `horizon` observations.
 
     Gaps do not count towards k or n. Past the horizon the statistic is empty, and `ended` is true.
+    With `sd=unknown` the statistic is divided by √(Σz²/k), the restricted estimate of the scores' spread.
     """
 
     _advance = _advance
-    _memory = ("rise", "fall", "sum", "lowest", "highest", "count", "seen")
+    _memory = ("rise", "fall", "sum", "lowest", "highest", "count", "squares", "seen")
     _kept = 1
     _form: ClassVar[int]
 
@@ -60,15 +65,20 @@ class ScoreTest(Sequential):
         int | None, Field(ge=1, description="the observations after which the test ends; by default all of them")
     ] = None
     direction: Direction = "both"
+    sd: Annotated[
+        Literal["known", "unknown"], Field(description="unknown: estimate the scores' spread as the test goes")
+    ] = "known"
+    watched: Annotated[int, Field(ge=1, description="d, the parameters tested side by side, which share alpha")] = 1
 
     @abstractmethod
-    def _asymptotic_limit(self, horizon: int, sides: int) -> float: ...
+    def _asymptotic_limit(self, alpha: float, horizon: int, sides: int) -> float: ...
 
     def _settled(self, law: ScalarLaw, length: int | None) -> Self:
         if self.horizon is None and length is None:
             raise InputError(f"{self.name} needs a horizon")
         horizon = self.horizon or max(length or 0, self.start)
-        limit = self.limit or self._asymptotic_limit(horizon, sum(sides(self.direction)))
+        alpha = shared_alpha(self.alpha, self.watched)
+        limit = self.limit or self._asymptotic_limit(alpha, horizon, sum(sides(self.direction)))
         return self._replace(horizon=horizon, limit=limit)
 
     def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats]:
@@ -76,7 +86,7 @@ class ScoreTest(Sequential):
 
     def _constants(self, law: ScalarLaw) -> Sequence[float]:
         assert self.horizon is not None
-        return self._form, self.horizon, *sides(self.direction)
+        return self._form, self.horizon, *sides(self.direction), self.sd == "unknown"
 
     def _columns(self, memory: dict[str, Floats], observed: Floats, law: ScalarLaw) -> Columns:
         assert self.limit is not None
@@ -107,10 +117,10 @@ class ScorePocock(ScoreTest):
         Literal["vostrikova", "darling-erdos"], Field(description="which asymptotic limit to use")
     ] = "vostrikova"
 
-    def _asymptotic_limit(self, horizon: int, sides: int) -> float:
+    def _asymptotic_limit(self, alpha: float, horizon: int, sides: int) -> float:
         if self.approximation == "darling-erdos":
-            return darling_erdos_limit(self.alpha, horizon, sides)
-        return vostrikova_limit(self.alpha * 2 / sides, horizon)
+            return darling_erdos_limit(alpha, horizon, sides)
+        return vostrikova_limit(alpha * 2 / sides, horizon)
 
 
 @parameters
@@ -127,8 +137,8 @@ class ScoreObf(ScoreTest):
     title = "Score test (O'Brien–Fleming)"
     _form = _OBF
 
-    def _asymptotic_limit(self, horizon: int, sides: int) -> float:
-        return brownian_limit(self.alpha, sides)
+    def _asymptotic_limit(self, alpha: float, horizon: int, sides: int) -> float:
+        return brownian_limit(alpha, sides)
 
 
 @parameters
@@ -147,5 +157,5 @@ class ScoreCusum(ScoreTest):
 
     direction: Direction = "up"
 
-    def _asymptotic_limit(self, horizon: int, sides: int) -> float:
-        return brownian_limit(self.alpha / sides, 2)
+    def _asymptotic_limit(self, alpha: float, horizon: int, sides: int) -> float:
+        return brownian_limit(alpha / sides, 2)

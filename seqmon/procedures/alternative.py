@@ -1,0 +1,82 @@
+"""Procedures that weigh the evidence for a change of a stated size."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import Field
+
+from seqmon._arrays import Floats
+from seqmon.errors import InputError
+from seqmon.outcomes.law import ScalarLaw
+from seqmon.procedures.base import Sequential, Side, parameters
+
+ChangeDirection = Annotated[
+    Literal["up", "down", "both"] | None, Field(description="the side that may signal; by default the change's")
+]
+
+
+@parameters
+class AgainstAlternative(Sequential):
+    """A procedure on log-likelihood ratios, with one recursion a watched side."""
+
+    odds_ratio: Annotated[float, Field(gt=0, description="the change to detect in events; below 1 means down")] = 2.0
+    shift: Annotated[float, Field(description="the change to detect in values, in standard deviations")] = 1.0
+    direction: ChangeDirection = None
+
+    def __post_init__(self) -> None:
+        if self.odds_ratio == 1 or self.shift == 0:
+            raise InputError("odds_ratio=1 or shift=0 is no change, so there is nothing to detect")
+        if self.direction == "up" and (self.odds_ratio < 1 or self.shift < 0):
+            raise InputError("direction=up contradicts an odds_ratio below 1 or a shift below 0")
+
+    def _watching(self, side: Side) -> Self:
+        return self._replace(
+            direction=side, odds_ratio=max(self.odds_ratio, 1 / self.odds_ratio), shift=abs(self.shift)
+        )
+
+    def _effects(self, law: ScalarLaw) -> dict[str, float]:
+        """The alternative on each watched side, upward first."""
+        if law.effect == "shift":
+            given, up, down = self.shift, abs(self.shift), -abs(self.shift)
+        else:
+            given = self.odds_ratio
+            up, down = max(given, 1 / given), min(given, 1 / given)
+        direction = self.direction or ("up" if given == up else "down")
+        return {side: effect for side, effect in (("up", up), ("down", down)) if direction in (side, "both")}
+
+    def _settled(self, law: ScalarLaw, length: int | None) -> Self:
+        return self if self.direction else self._replace(direction=next(iter(self._effects(law))))
+
+    def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats]:
+        return [law.log_likelihood_ratio(observed, effect) for effect in self._effects(law).values()]
+
+    def _sums(self, memory: dict[str, Floats], law: ScalarLaw) -> dict[str, Floats]:
+        """Each watched side's statistic, which the leading slots of the memory hold."""
+        return dict(zip(self._effects(law), memory.values(), strict=False))
+
+
+@parameters
+class AgainstShift(Sequential):
+    """A procedure on scores that is tuned to a shift of their mean, whatever the kind of outcome."""
+
+    shift: Annotated[float, Field(description="μ, the change to detect in the scores; below 0 means down")] = 1.0
+    direction: ChangeDirection = None
+
+    def __post_init__(self) -> None:
+        if self.shift == 0:
+            raise InputError("shift=0 is no change, so there is nothing to detect")
+        if self.direction == "up" and self.shift < 0:
+            raise InputError("direction=up contradicts a shift below 0")
+
+    @property
+    def _direction(self) -> str:
+        return self.direction or ("up" if self.shift > 0 else "down")
+
+    def _watching(self, side: Side) -> Self:
+        return self._replace(direction=side, shift=abs(self.shift))
+
+    def _settled(self, law: ScalarLaw, length: int | None) -> Self:
+        return self._replace(direction=self._direction)
+
+    def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats]:
+        return [law.score(observed)]

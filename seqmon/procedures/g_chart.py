@@ -1,0 +1,131 @@
+"""The chart of the gaps between rare events."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from seqmon._arrays import Floats
+from seqmon.errors import InputError
+from seqmon.outcomes import Binary
+from seqmon.procedures.base import Columns, Sequential, parameters, sides
+from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
+
+_PATIENTS, _RISK, _HAZARD, _HAZARD_BEFORE, _CLOSED = range(5)
+_THREE_SIGMA_TAIL = 0.00135
+
+
+@inlined
+def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
+    by_probability, up, down = constants[0], constants[1], constants[2]
+    event, risk, hazard = inputs[0], inputs[1], inputs[2]
+    if memory[_CLOSED]:
+        memory[_PATIENTS] = memory[_RISK] = memory[_HAZARD] = 0.0
+    memory[_HAZARD_BEFORE], memory[_CLOSED] = memory[_HAZARD], event
+    memory[_PATIENTS] += 1
+    memory[_RISK] += risk
+    memory[_HAZARD] += hazard
+    if not event:
+        return SILENT
+    gap, mean_risk = memory[_PATIENTS] - 1, memory[_RISK] / memory[_PATIENTS]
+    if by_probability:
+        short, long = -math.log(-math.expm1(-memory[_HAZARD])), memory[_HAZARD_BEFORE]
+    elif mean_risk < 1:
+        long = (gap * mean_risk - (1 - mean_risk)) / math.sqrt(1 - mean_risk)
+        # A lower limit that a gap of 0 only just reaches is a clipped one.
+        short = -long if gap else -long * (1 - 1e-9)
+    else:
+        return SILENT
+    return max(short if up else SILENT, long if down else SILENT)
+
+
+@compiled
+def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
+    drive(_step, parameters, state, block, trace)
+
+
+@parameters
+class GChart(Sequential):
+    """The number of patients between one event and the next, for events too rare to count by period.
+
+    The statistic stands at each event. A short gap means more events, so `direction=up` watches the
+    `lower` limit. Sigma limits are (1−p)/p ± `limit`·√(1−p)/p, floored at 0. Probability limits are
+    ln(1−α)/ln(1−p) and ln α/ln(1−p): a gap g signals when the chance of one as short, 1 − (1−p)^(g+1),
+    or as long, (1−p)^g, is at most α. Their `limit` is −ln α. When risks differ, the chances are
+    products over the gap's own patients, and the p of the sigma limits is their mean risk.
+
+    Neuburger, Walker, Sherlaw-Johnson, van der Meulen & Cromwell (2017).
+
+    >>> GChart(alpha=0.05).run([0] * 9 + [1, 0, 1], Binary(risk=0.02)).first_signal
+    12
+    """
+
+    name = "g-chart"
+    title = "g-chart"
+    suits = ("binary",)
+    _advance = _advance
+    _memory = ("patients", "risk", "hazard", "hazard_before", "closed")
+
+    limit: Annotated[
+        float | None, Field(gt=0, description="in standard deviations, 3 by default; for probability limits, −ln alpha")
+    ] = None
+    limits: Annotated[
+        Literal["sigma", "probability"] | None, Field(description="by default sigma, unless alpha is given")
+    ] = None
+    alpha: Annotated[
+        float | None, Field(gt=0, lt=0.5, description="the chance beyond each probability limit, 0.00135 by default")
+    ] = None
+    mean_gap: Annotated[
+        float | None, Field(gt=0, description="the baseline's mean gap, to use in place of the in-control risk")
+    ] = None
+    direction: Annotated[
+        Literal["up", "down", "both"], Field(description="the side that may signal; up is more events, a short gap")
+    ] = "both"
+
+    def __post_init__(self) -> None:
+        if self.limits == "sigma" and self.alpha is not None:
+            raise InputError("alpha sets probability limits, so it contradicts limits=sigma")
+
+    @property
+    def _by_probability(self) -> bool:
+        return self.limits == "probability" or self.alpha is not None
+
+    def _default_law(self) -> Binary:
+        if self.mean_gap is None:
+            raise InputError("g-chart needs an in-control risk, or a mean_gap")
+        return Binary(risk=1 / (1 + self.mean_gap))
+
+    def _settled(self, law: Binary, length: int | None) -> Self:
+        if self._by_probability:
+            return self._replace(limits="probability", limit=self.limit or -math.log(self.alpha or _THREE_SIGMA_TAIL))
+        return self._replace(limits="sigma", limit=self.limit or 3.0)
+
+    def _inputs(self, observed: Floats, law: Binary) -> Sequence[Floats]:
+        risk = law.risk if self.mean_gap is None else self._default_law().risk
+        with np.errstate(divide="ignore"):
+            return observed, risk, -np.log1p(-risk)
+
+    def _constants(self, law: Binary) -> Sequence[float]:
+        return self._by_probability, *sides(self.direction)
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: Binary) -> Columns:
+        assert self.limit is not None
+        patients = np.where(observed == 1, memory["patients"], np.nan)
+        gap, risk = patients - 1, memory["risk"] / patients
+        centre = (1 - risk) / risk
+        if self._by_probability:
+            hazard, before = memory["hazard"] / patients, memory["hazard_before"] / np.maximum(gap, 1)
+            lower = -math.log1p(-math.exp(-self.limit)) / hazard
+            upper = self.limit / np.where((gap > 0) & (before > 0), before, hazard)
+        else:
+            reach = self.limit * np.sqrt(1 - risk) / risk
+            lower, upper = np.maximum(centre - reach, 0), centre + reach
+        up, down = sides(self.direction)
+        return {
+            "statistic": gap,
+            "lower": lower if up else np.nan,
+            "upper": upper if down else np.nan,
+            "centre": centre,
+        }

@@ -1,0 +1,149 @@
+"""Three linear approximations of the likelihood-ratio method."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from seqmon._arrays import Floats
+from seqmon.errors import InputError
+from seqmon.outcomes.law import ScalarLaw
+from seqmon.procedures.alternative import AgainstShift
+from seqmon.procedures.base import Columns, limit_columns, parameters, sides
+from seqmon.procedures.kernel import SILENT, compiled, drive, inlined, strictly
+
+_MEAN, _TOTAL, _A, _B = range(4)
+_LINLR, _EWLR, _EWLNLR = range(3)
+
+
+@inlined
+def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
+    form, weight, shift, intensity, up, down = (
+        constants[0], constants[1], constants[2], constants[3], constants[4], constants[5],
+    )  # fmt: skip
+    keep = 1 - weight
+    # The closed forms of A and B lose their digits when the weight is small; these sums do not.
+    a = memory[_A] = keep * (memory[_A] + 1)
+    b = memory[_B] = keep * memory[_B] + a
+    memory[_TOTAL] = keep * memory[_TOTAL] + (a if form == _LINLR else keep) * inputs[0]
+    mean = memory[_MEAN] = memory[_TOTAL] / (b if form == _LINLR else a)
+    rise = shift * b * max(mean if up else SILENT, -mean if down else SILENT)
+    if form == _EWLNLR:
+        return strictly(rise / a + math.log(weight * a / keep))
+    odds = intensity * (a + rise)
+    return strictly(odds / (1 + abs(odds)))
+
+
+@compiled
+def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
+    drive(_step, parameters, state, block, trace)
+
+
+@parameters
+class LinearisedLr(AgainstShift):
+    """A weighted mean of the scores, against a limit that moves with their number, s.
+
+    With λ = `weight` and a = 1 − λ, A = a(1 − aˢ)/λ and B = a(1 − (1 + sλ)aˢ)/λ².
+    """
+
+    _advance = _advance
+    _memory = ("mean", "total", "a", "b")
+    _form: ClassVar[int]
+
+    limit: Annotated[
+        float | None, Field(gt=0, lt=1, description="the approximate posterior probability that signals")
+    ] = 0.5
+    intensity: Annotated[float, Field(gt=0, lt=1, description="ν, the chance of the change at each observation")] = 0.01
+    weight: Annotated[float | None, Field(gt=0, lt=1, description="λ; by default 1 − exp(−μ²/2)/(1 − ν)")] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self._weight < 1:
+            raise InputError(
+                f"for shift={self.shift:g} and intensity={self.intensity:g} the default weight is "
+                f"{self._weight:.3g}, which is not between 0 and 1: give a weight"
+            )
+
+    @property
+    def _weight(self) -> float:
+        return self.weight or 1 - math.exp(-self.shift * self.shift / 2) / (1 - self.intensity)
+
+    def _settled(self, law: ScalarLaw, length: int | None) -> Self:
+        limit = self._even_odds() if self.limit is None else self.limit
+        return self._replace(direction=self._direction, weight=self._weight, limit=limit)
+
+    def _even_odds(self) -> float:
+        """The limit that stands for a posterior probability of one half."""
+        return 0.5
+
+    def _constants(self, law: ScalarLaw) -> Sequence[float]:
+        return self._form, self._weight, abs(self.shift), self.intensity, *sides(self._direction)
+
+    def _reach(self, limit: float, a: Floats, b: Floats) -> Floats:
+        return (limit / (self.intensity * (1 - limit)) - a) / (abs(self.shift) * b)
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: ScalarLaw) -> Columns:
+        assert self.limit is not None
+        reach = self._reach(self.limit, memory["a"], memory["b"])
+        return {"statistic": memory["mean"], **limit_columns(self._direction, -reach, reach)}
+
+
+@parameters
+class LinLr(LinearisedLr):
+    """The likelihood-ratio method, linearised about scores of 0.
+
+    Σvₜzₜ, with weights vₜ ∝ a⁻ᵗ − 1 that sum to 1, signals above (G − A)/(μB), where G = L/(ν(1−L)).
+
+    Frisén & Sonesson (2006), LinLR.
+
+    >>> LinLr(intensity=0.1, limit=0.4).run([0.0, 2.0, 3.0]).first_signal
+    3
+    """
+
+    name = "linlr"
+    title = "Linearised likelihood ratio"
+    _form = _LINLR
+
+
+@parameters
+class EwLr(LinearisedLr):
+    """An EWMA with the limit of the linearised likelihood ratio.
+
+    ZW, the EWMA from 0 divided by 1 − aˢ, signals above (G − A)/(μB), where G = L/(ν(1−L)).
+
+    Frisén & Sonesson (2006), EWLR.
+
+    >>> EwLr(intensity=0.1, limit=0.4).run([0.0, 2.0, 3.5]).first_signal
+    3
+    """
+
+    name = "ewlr"
+    title = "EWMA with the linearised limit"
+    _form = _EWLR
+
+
+@parameters
+class EwLnLr(LinearisedLr):
+    """An EWMA with the limit of the linearised log-likelihood ratio: the closest EWMA to the optimal method.
+
+    ZW, the EWMA from 0 divided by 1 − aˢ, signals above A·(L − ln(1 − aˢ))/(μB).
+
+    Frisén & Sonesson (2006), EWlnLR.
+
+    >>> EwLnLr(intensity=0.1, limit=2).run([0.0, 1.0, 2.5]).first_signal
+    3
+    """
+
+    name = "ewlnlr"
+    title = "EWMA with the log-linearised limit"
+    _form = _EWLNLR
+
+    limit: Annotated[float | None, Field(description="L; by default ln(λ/(ν(1 − λ))), which is about even odds")] = None
+
+    def _even_odds(self) -> float:
+        return math.log(self._weight / (self.intensity * (1 - self._weight)))
+
+    def _reach(self, limit: float, a: Floats, b: Floats) -> Floats:
+        return a * (limit - np.log(self._weight * a / (1 - self._weight))) / (abs(self.shift) * b)

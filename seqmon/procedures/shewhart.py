@@ -1,0 +1,52 @@
+"""The chart that judges each observation alone."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from seqmon._arrays import Floats
+from seqmon.outcomes.law import ScalarLaw
+from seqmon.procedures.base import Columns, Direction, Sequential, limit_columns, parameters, sides
+from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
+
+
+@inlined
+def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
+    up, down = constants[0], constants[1]
+    return max(inputs[0] if up else SILENT, -inputs[0] if down else SILENT)
+
+
+@compiled
+def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
+    drive(_step, parameters, state, block, trace)
+
+
+@parameters
+class Shewhart(Sequential):
+    """Judges each observation alone: the quickest for a large change, and the slowest for a small one.
+
+    The statistic is the score z = (observed − expected)/√variance, and it signals at |z| ≥ `limit`.
+
+    Shewhart (1931), as Samuylova (2012) gives it.
+
+    >>> Shewhart().run([0.4, -2.9, -3.0]).first_signal
+    3
+    """
+
+    name = "shewhart"
+    title = "Shewhart chart"
+    _advance = _advance
+    _memory = ()
+
+    limit: Annotated[float, Field(gt=0, description="the distance that signals, in standard deviations")] = 3.0
+    direction: Direction = "both"
+
+    def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats]:
+        return [law.score(observed)]
+
+    def _constants(self, law: ScalarLaw) -> Sequence[float]:
+        return sides(self.direction)
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: ScalarLaw) -> Columns:
+        return {"statistic": law.score(observed), **limit_columns(self.direction, -self.limit, self.limit)}

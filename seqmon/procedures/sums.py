@@ -1,0 +1,85 @@
+"""Plain sums of the scores, against a flat or a rising limit."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from seqmon._arrays import Floats
+from seqmon.outcomes.law import ScalarLaw
+from seqmon.procedures.alternative import AgainstShift
+from seqmon.procedures.base import Columns, Direction, Sequential, limit_columns, parameters, sides
+from seqmon.procedures.kernel import SILENT, compiled, drive, inlined, strictly
+
+_SUM, _COUNT = range(2)
+
+
+@inlined
+def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
+    slope, up, down = constants[0], constants[1], constants[2]
+    memory[_SUM] += inputs[0]
+    memory[_COUNT] += 1
+    return strictly(max(memory[_SUM] if up else SILENT, -memory[_SUM] if down else SILENT) - slope * memory[_COUNT])
+
+
+@compiled
+def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
+    drive(_step, parameters, state, block, trace)
+
+
+@parameters
+class SimpleCusum(Sequential):
+    """The sum of all scores, against a flat limit: quick only for a change that is there from the start.
+
+    It signals when Σz > `limit`. In control it signals sooner or later, yet its ARL is infinite.
+
+    Frisén & Sonesson (2006), SCUSUM.
+
+    >>> SimpleCusum(limit=2).run([1.0, 1.0, 0.5]).first_signal
+    3
+    """
+
+    name = "simple-cusum"
+    title = "Simple cumulative sum"
+    _advance = _advance
+    _memory = ("sum", "count")
+
+    limit: Annotated[float | None, Field(description="the sum that must be passed; there is no default")] = None
+    direction: Direction = "up"
+
+    def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats]:
+        return [law.score(observed)]
+
+    def _constants(self, law: ScalarLaw) -> Sequence[float]:
+        return 0.0, *sides(self.direction)
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: ScalarLaw) -> Columns:
+        assert self.limit is not None
+        return {"statistic": memory["sum"], **limit_columns(self.direction, -self.limit, self.limit)}
+
+
+@parameters
+class LinearCusum(AgainstShift):
+    """The sum of all scores, against a limit that rises: it may never signal, and a late change finds it far behind.
+
+    It signals when Σz > `limit` + sμ/2 after s observations, with μ = `shift`.
+
+    Frisén & Sonesson (2006), LCUSUM.
+
+    >>> LinearCusum(shift=1, limit=2).run([1.5, 1.5, 1.5]).first_signal
+    3
+    """
+
+    name = "linear-cusum"
+    title = "Linear cumulative sum"
+    _advance = _advance
+    _memory = ("sum", "count")
+
+    limit: Annotated[float, Field(description="where the rising limit starts")] = 4.0
+
+    def _constants(self, law: ScalarLaw) -> Sequence[float]:
+        return abs(self.shift) / 2, *sides(self._direction)
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: ScalarLaw) -> Columns:
+        reach = self.limit + memory["count"] * abs(self.shift) / 2
+        return {"statistic": memory["sum"], **limit_columns(self._direction, -reach, reach)}
