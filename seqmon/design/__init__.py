@@ -1,0 +1,1 @@
+"""Run lengths and calibration, for any procedure and in-control law."""

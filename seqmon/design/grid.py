@@ -1,0 +1,182 @@
+"""A one-sided CUSUM's distribution on evenly spaced nodes, and the step that moves it.
+
+Node j stands at j·spacing, and the limit lies halfway between the last node that does not signal and
+the first that does. A weight that falls between two nodes is split between them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import uint64
+
+from seqmon._arrays import Booleans, Floats, Integers
+from seqmon.procedures.kernel import compiled, inlined
+
+
+class Taps(NamedTuple):
+    """Each row is one observation's law: it moves the sum by `offsets` nodes with these `chances`.
+
+    The first `rising` taps of a row come from weights above 0. Only they can signal. Taps come in pairs.
+    """
+
+    offsets: Integers
+    chances: Floats
+    rising: int
+
+
+def split(weights: Floats, spacing: float, tilt: float, reach: int) -> tuple[Integers, Floats]:
+    """The node below each weight, and the share that goes to the node above.
+
+    The split keeps E[exp(tilt·w)]. Where that is 1, the blur leaves alone the rate at which signals
+    grow rarer with the limit, which a split that kept the mean would not.
+    """
+    position = np.clip(weights / spacing, -reach, reach)
+    below = np.floor(position)
+    share = position - below
+    return below.astype(np.int64), share * (1 - min(tilt * spacing / 2, 1) * (1 - share))
+
+
+def tilt_of(weights: Floats, chances: Floats) -> float:
+    """About the θ ≥ 0 with E[exp(θw)] = 1: exactly 1 in control, and 0 when the sum drifts upward."""
+    drift = float(np.vdot(chances, weights))
+    if drift >= 0:
+        return 0.0
+    growth = float(np.vdot(chances, np.expm1(np.minimum(weights, 200))))
+    return drift / min(drift - growth, drift / 2)
+
+
+def taps_in_order(survived: Floats, jump: float, risk: Floats, spacing: float, tilt: float, reach: int) -> Taps:
+    """A row for each patient, whose weight is `survived`, plus `jump` with the chance `risk`.
+
+    Both outcomes share `survived`, so it is not split. Its running total is rounded instead, which
+    keeps that part of any sum within one node of the truth, however long the series.
+    """
+    shared = np.diff(np.rint(np.cumsum(survived) / spacing), prepend=0.0).astype(np.int64)
+    below, share = split(np.array(jump), spacing, tilt, 2**60)
+    offsets = np.column_stack((shared + below, shared + below + 1, shared, shared))
+    chances = np.column_stack((risk * (1 - share), risk * share, 1 - risk, np.zeros(len(risk))))
+    if jump < 0:
+        offsets, chances = offsets[:, ::-1].copy(), chances[:, ::-1].copy()
+    return Taps(np.clip(offsets, -reach, reach), chances, 2)
+
+
+def pooled_taps(weights: Floats, chances: Floats, spacing: float, tilt: float, reach: int) -> Taps:
+    """One row, for an observation that has any of these weights."""
+    below, share = split(weights, spacing, tilt, reach)
+    return Taps(*_pool(below.ravel(), share.ravel(), chances.ravel(), (weights > 0).ravel()))
+
+
+@compiled
+def _pool(below: Integers, share: Floats, chances: Floats, rises: Booleans) -> tuple[Integers, Floats, int]:
+    least = most = 0
+    for node in below:
+        least, most = min(least, node), max(most, node + 1)
+    totals = np.zeros((2, most - least + 1))
+    for atom in range(len(below)):
+        group = 0 if rises[atom] else 1
+        totals[group, below[atom] - least] += chances[atom] * (1 - share[atom])
+        totals[group, below[atom] - least + 1] += chances[atom] * share[atom]
+    taps = 2
+    for total in totals.ravel():
+        taps += 1 if total > 0 else 0
+    offsets, pooled = np.zeros((1, taps + taps % 2), np.int64), np.zeros((1, taps + taps % 2))
+    used = rising = 0
+    for group in range(2):
+        rising = used
+        for place in range(totals.shape[1]):
+            if totals[group, place] > 0:
+                offsets[0, used], pooled[0, used] = place + least, totals[group, place]
+                used += 1
+        used += used % 2
+    return offsets, pooled, rising
+
+
+@inlined
+def _add(new: Floats, old: Floats, low: int, high: int, taps: Taps, row: int, first: int, last: int) -> None:
+    # Unsigned indices spare the test for a negative one, which lets the loops be vectorised.
+    offsets, chances, target = taps.offsets, taps.chances, uint64(low)
+    for tap in range(first, last, 4):
+        a, b = chances[row, tap], chances[row, tap + 1]
+        from_a, from_b = uint64(low - offsets[row, tap]), uint64(low - offsets[row, tap + 1])
+        if tap + 2 == last:
+            for j in range(uint64(high - low)):
+                new[target + j] += a * old[from_a + j] + b * old[from_b + j]
+        else:
+            c, d = chances[row, tap + 2], chances[row, tap + 3]
+            from_c, from_d = uint64(low - offsets[row, tap + 2]), uint64(low - offsets[row, tap + 3])
+            for j in range(uint64(high - low)):
+                new[target + j] += a * old[from_a + j] + b * old[from_b + j] + c * old[from_c + j] + d * old[from_d + j]
+
+
+@inlined
+def _drain(mass: Floats, low: int, high: int) -> float:
+    a = b = c = d = 0.0
+    whole = low + (high - low) // 4 * 4
+    for node in range(low, whole, 4):
+        a, b = a + mass[uint64(node)], b + mass[uint64(node + 1)]
+        c, d = c + mass[uint64(node + 2)], d + mass[uint64(node + 3)]
+    for node in range(whole, high):
+        a += mass[node]
+    for j in range(uint64(high - low)):
+        mass[uint64(low) + j] = 0.0
+    return a + b + c + d
+
+
+@compiled
+def carry(mass: Floats, nodes: int, taps: Taps, stops: Floats, restart: bool) -> tuple[Floats, Floats]:
+    """Take `len(stops) − 1` steps, using the rows of `taps` in turn; nodes from `nodes` up signal.
+
+    Returns the mass that signals at each step, and the distributions after 0, 1, … steps averaged
+    with the weights `stops`. With `restart`, signalled mass goes back to node 0.
+    """
+    down = up = 1
+    for offset in taps.offsets.ravel():
+        down, up = max(down, -int(offset)), max(up, int(offset))
+    size, zero = len(mass), up + down
+    old, new = np.zeros(size + 2 * zero), np.zeros(size + 2 * zero)
+    signals, end = np.zeros(len(stops) - 1), np.zeros(size)
+    for node in range(size):
+        old[zero + node] = mass[node]
+    for step in range(len(stops)):
+        if stops[step] > 0:
+            for j in range(uint64(size)):
+                end[j] += stops[step] * old[uint64(zero) + j]
+        if step == len(signals):
+            break
+        row = step % len(taps.offsets)
+        for j in range(uint64(size)):
+            new[uint64(zero) + j] = 0.0
+        _add(new, old, zero, zero + size + up, taps, row, 0, taps.rising)
+        signals[step] = _drain(new, zero + nodes, zero + size + up)
+        _add(new, old, zero - down, zero + size, taps, row, taps.rising, taps.offsets.shape[1])
+        new[zero] += _drain(new, zero - down, zero) + (signals[step] if restart else 0.0)
+        old, new = new, old
+    return signals, end
+
+
+def transition_matrix(size: int, nodes: int, taps: Taps) -> tuple[Floats, Floats]:
+    """The first row of `taps` as `moves[from, to]` among the nodes, and each node's chance of a signal."""
+    moves, signal, origin = np.zeros((size, size)), np.zeros(size), np.arange(size)
+    for tap, (offset, chance) in enumerate(zip(taps.offsets[0], taps.chances[0], strict=True)):
+        target = np.maximum(origin + offset, 0)
+        stays = target < (nodes if tap < taps.rising else size)
+        moves[origin[stays], target[stays]] += chance
+        signal[~stays] += chance
+    return moves, signal
+
+
+def leap(mass: Floats, nodes: int, taps: Taps, steps: int, restart: bool) -> tuple[float, Floats]:
+    """As `carry` for many like steps, by squaring their matrix: all that signals, and the distribution then."""
+    size = len(mass)
+    moves, signal = transition_matrix(size, nodes, taps)
+    if restart:
+        moves[:, 0] += signal
+    signalled = 0.0
+    while steps:
+        # A product with a vector is so much cheaper than a squaring that the last steps go one at a time.
+        now = steps if steps < size // 4 else steps % 2
+        for _ in range(now):
+            signalled, mass = signalled + float(mass @ signal), mass @ moves
+        if steps := (steps - now) // 2:
+            signal, moves = signal + moves @ signal, moves @ moves
+    return signalled, mass
