@@ -1,0 +1,98 @@
+"""Columns of text as numbers, yes or no, and labels."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from seqmon.errors import InputError
+from seqmon.extracts.tables import Table
+
+MISSING = ["na", "n/a", "n.a.", "nan", "null", "none", "missing", "unknown", "-", "--", "–", "—", ".", "?"]
+SUPPRESSED = r"(?i)^(\*+|[<≤]=? ?\d+|\[[a-z]\]|[cx]|:|\.\.+|suppressed)$"
+DEATH_WORDS = dict.fromkeys(("died", "dead", "deceased", "death"), 1.0) | dict.fromkeys(("alive", "survived"), 0.0)
+FLAGS = dict.fromkeys(("y", "yes", "t", "true"), 1.0) | dict.fromkeys(("n", "no", "f", "false"), 0.0) | DEATH_WORDS
+_GROUPING = r"[ '’\u00a0\u202f]"
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A column's values, with null for a missing cell and for a wrong one."""
+
+    text: pl.Series
+    values: pl.Series
+    wrong: pl.Series
+    cause: str
+
+    def checked(self, table: Table) -> pl.Series:
+        """The values, or an error that names the first wrong cell."""
+        if self.wrong.any():
+            row, cell = table.rows.filter(self.wrong)[0], self.text.filter(self.wrong)[0]
+            raise InputError(f"{table.path}, row {row}, column {self.text.name!r}: {cell!r} {self.cause}")
+        return self.values
+
+
+def is_missing(text: pl.Series) -> pl.Series:
+    return text.is_null() | text.str.to_lowercase().is_in(MISSING)
+
+
+def labels(text: pl.Series) -> pl.Series:
+    """Text kept as it is, leading zeros too, but with each accent stored one way."""
+    return text.str.normalize("NFC") if (text.str.len_bytes() != text.str.len_chars()).any() else text
+
+
+def numbers(table: Table, name: str, *, decimal: str | None = None, whole: bool = False) -> Parsed:
+    """Numbers in the usual spellings. 5% is 0.05, yes is 1, and a suppressed count is missing.
+
+    `whole` says that counts are expected, so that 1.234 can only be a thousand and more.
+    """
+    text = table.text(name)
+    plain = text.cast(pl.Float64, strict=False)
+    readable = plain.null_count() == text.null_count() and plain.is_finite().all()
+    if readable and (decimal == "." or (table.point_is_decimal and not decimal) or not _has(text, r"\.")):
+        return Parsed(text, plain, pl.repeat(False, len(text), eager=True), "")
+
+    cells = text.str.normalize("NFKC").str.replace("−", "-", literal=True)
+    percent = cells.str.ends_with("%")
+    digits = cells.str.strip_suffix("%").str.strip_chars_end()
+    mark = decimal or _decimal_mark(table, digits, whole)
+    group = "," if mark == "." else r"\."
+    grouped = digits.str.contains(rf"^[+-]?[1-9]\d{{0,2}}(({group}|{_GROUPING})\d{{3}})+([{mark}]\d*)?$")
+    digits = digits.str.replace_all(f"{group}|{_GROUPING}", "").zip_with(grouped.fill_null(False), digits)
+    if mark == ",":
+        digits = digits.str.replace_all(".", "?", literal=True).str.replace(",", ".", literal=True)
+    number = digits.cast(pl.Float64, strict=False)
+    flags = cells.str.to_lowercase().replace_strict(FLAGS, default=None, return_dtype=pl.Float64)
+    values = pl.select(
+        pl.when(number.is_finite()).then(pl.when(percent).then(number / 100).otherwise(number)).otherwise(flags)
+    ).to_series()
+    absent = is_missing(cells) | cells.str.contains(SUPPRESSED) if whole else is_missing(cells)
+    return Parsed(text, values.alias(text.name), values.is_null() & ~absent, "is not a number")
+
+
+def _has(text: pl.Series, pattern: str) -> bool:
+    return bool(text.str.contains(pattern).any())
+
+
+def _decimal_mark(table: Table, digits: pl.Series, whole: bool) -> str:
+    def evidence(mark: str, other: str) -> int:
+        shapes = (
+            rf"\d*[{mark}](\d{{1,2}}|\d{{4,}})",  # not three digits after the mark
+            rf"(0?|\d{{4,}})[{mark}]\d+",  # not a leading group before it
+            rf"[\d{other} ]*[{other} ]\d{{3}}[{mark}]\d+",  # groups, and then the mark
+            rf"\d{{1,3}}([{other}]\d{{3}}){{2,}}",  # the other mark, twice
+        )
+        return int(digits.str.contains(rf"^[+-]?({'|'.join(shapes)})([eE][+-]?\d+)?$").sum())
+
+    points, commas = evidence(".", ","), evidence(",", ".")
+    if points != commas:
+        return "." if points > commas else ","
+    doubtful = digits.str.contains(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$").fill_null(False)
+    if table.point_is_decimal or not doubtful.any():
+        return "."
+    cell = digits.filter(doubtful)[0]
+    if whole and not digits.filter(doubtful).str.ends_with("000").all():
+        return "." if "," in cell else ","
+    raise InputError(
+        f"{table.path}, row {table.rows.filter(doubtful)[0]}, column {digits.name!r}: {cell!r} could be thousands "
+        "or a fraction. Give the decimal mark with the source's `decimal` key."
+    )

@@ -1,0 +1,72 @@
+"""CSV and its relatives, as grids of text."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from itertools import islice
+from pathlib import Path
+
+import polars as pl
+
+from seqmon.errors import InputError
+from seqmon.extracts import limits
+from seqmon.extracts.header import SEARCHED_ROWS, matches
+
+SEPARATORS = ",;\t|"
+
+
+def _records(text: str, separator: str, *, strict: bool = False) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def leading_rows(block: bytes, separator: str) -> list[list[str]]:
+    try:
+        return list(islice(_records(block[:130_000].decode(errors="ignore"), separator), SEARCHED_ROWS))
+    except csv.Error:
+        return []
+
+
+def detect_separator(block: bytes, wanted: Collection[str]) -> str:
+    """The one that shows the wanted names, or else splits most rows alike."""
+    if declared := re.match(rb'"?sep=(.)"?\n', block):
+        return declared[1].decode("latin-1")
+
+    def merit(separator: str) -> tuple[int, int, int]:
+        rows = leading_rows(block, separator)
+        widths = Counter(len(cells) for cells in rows if len(cells) > 1).most_common(1)
+        width, alike = widths[0] if widths else (1, 0)
+        # One column of numbers with decimal commas is not two columns: its header has no comma.
+        if rows and len(rows[0]) == 1 and all(re.fullmatch(r"-?\d+(,\d+)?|", ",".join(cells)) for cells in rows[1:]):
+            alike = -1 if width > 1 else 0
+        return max((matches(cells, wanted) for cells in rows), default=0), alike, width
+
+    return max(SEPARATORS, key=merit)
+
+
+def parse_block(block: bytes, separator: str, width: int, path: Path, first_row: int) -> pl.DataFrame:
+    """One row a record, blank ones too, in at least `width` columns."""
+    # Polars is quick but unforgiving, so its answer is taken only for one plain record a line.
+    if b'"' not in block or f'{separator} "'.encode() not in block:
+        # The padding line fixes the width, which polars takes from the first line.
+        padded = separator.encode() * (width - 1) + b"\n" + block if width > 1 else b"_\n" + block
+        try:
+            grid = pl.read_csv(padded, has_header=False, separator=separator, infer_schema=False)
+        except pl.exceptions.PolarsError:
+            pass
+        else:
+            if grid.height == block.count(b"\n") + 1:
+                return grid.slice(1)
+    records: list[list[str]] = []
+    # Spaces after a closing quote are harmless, and would fail the strict reader.
+    text = re.sub(rf'" +(?={re.escape(separator)}|\n)', '"', block.decode())
+    try:
+        records.extend(_records(text, separator, strict=True))
+    except csv.Error as error:
+        row = first_row + len(records)
+        raise InputError(f"{path}, row {row}: a quotation mark is not closed, or is misplaced ({error})") from None
+    width = max(width, *map(len, records))
+    limits.refuse_past(limits.COLUMNS, width, "the number of columns", path)
+    rows = [cells + [""] * (width - len(cells)) for cells in records]
+    return pl.DataFrame(rows, schema={f"column_{place}": pl.String for place in range(width)}, orient="row")
