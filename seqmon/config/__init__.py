@@ -1,0 +1,1 @@
+"""The config: one checked model, from which the JSON Schema and the reference come."""

@@ -1,0 +1,80 @@
+"""The whole config, and the checks that span its sections."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from seqmon.config.base import Day, KeyProblem, Name, Section, Text
+from seqmon.config.indicators import Indicator
+from seqmon.config.reports import Reports
+from seqmon.config.sources import Source, Units
+from seqmon.errors import suggestion
+
+# Keys that mean something only for some kinds of row.
+_ONLY_FOR = {
+    "outcome_as": ("counts",),
+    "within_minutes": ("visits",),
+    "near_miss": ("operations",),
+    "days_to_event": ("operations",),
+    "risk": ("operations", "counts"),
+    "target": ("operations", "counts", "visits"),
+    "dispersion": ("counts", "visits"),
+    "smallest_change": ("counts", "visits"),
+}
+
+
+class Config(Section):
+    authority: Text
+    """The name on every report."""
+    sources: Annotated[dict[Name, Source], Field(min_length=1)]
+    """The extracts, by a name of your choice."""
+    indicators: Annotated[dict[Name, Indicator], Field(min_length=1)]
+    """What is watched, by a name of your choice."""
+    units: Units = Units()
+    """Display names and aliases."""
+    reports: Reports = Reports()
+    """How reports look."""
+    shards: Annotated[int, Field(ge=1, le=1000)] = 2
+    """The jobs that each stage is split into. Results don't depend on it."""
+    seed: Annotated[int, Field(ge=0)] = 1
+    """The seed of every simulation and bootstrap."""
+    as_of: Day | None = None
+    """The date to report on; by default the last date in the data. `seqmon run --as-of` sets it."""
+
+    @model_validator(mode="after")
+    def _indicators_suit_their_sources(self) -> Self:
+        for section, names in (("sources", self.sources), ("indicators", self.indicators)):
+            if len({name.lower() for name in names}) < len(names):
+                raise KeyProblem(section, "two names differ only in case")
+        for name, indicator in self.indicators.items():
+            key = f"indicators.{name}"
+            if indicator.source not in self.sources:
+                hint = suggestion(indicator.source, self.sources)
+                raise KeyProblem(f"{key}.source", f"there is no source {indicator.source!r}. {hint}")
+            source = self.sources[indicator.source]
+            for setting, kinds in _ONLY_FOR.items():
+                if getattr(indicator, setting) != Indicator.model_fields[setting].default and source.rows not in kinds:
+                    raise KeyProblem(f"{key}.{setting}", f"it applies to {' and '.join(kinds)}, not to {source.rows}")
+            if indicator.outcome is None and source.rows != "visits" and source.columns.value is None:
+                raise KeyProblem(f"{key}.outcome", "it is required: name a column, or write an expression")
+            if source.rows == "counts" and indicator.risk and not indicator.risk.column and indicator.risk.terms:
+                raise KeyProblem(f"{key}.risk", "counts have no risk factors: give a `column`, or an `intercept` alone")
+            if indicator.days_to_event and not indicator.follow_up_days:
+                raise KeyProblem(f"{key}.follow_up_days", "`days_to_event` needs the outcome's window, such as 30")
+            compared = indicator.risk or source.columns.risk or source.columns.subject
+            if indicator.baseline is None and indicator.target is None and not compared:
+                raise KeyProblem(f"{key}.baseline", "give a baseline, a risk model or a target to compare with")
+        return self
+
+    @property
+    def simulated(self) -> bool:
+        return any(source.simulated for source in self.sources.values())
+
+    def source_of(self, indicator: str) -> Source:
+        return self.sources[self.indicators[indicator].source]
+
+    def indicators_of(self, source: str) -> dict[str, Indicator]:
+        return {name: indicator for name, indicator in self.indicators.items() if indicator.source == source}
+
+    def title(self, indicator: str) -> str:
+        return self.indicators[indicator].title or indicator[0].upper() + indicator[1:].replace("_", " ")

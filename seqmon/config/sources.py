@@ -1,0 +1,195 @@
+"""Where extracts are, and what their columns mean."""
+
+import codecs
+import zoneinfo
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from seqmon.config.base import Day, KeyProblem, Section, Share, Text, Texts
+from seqmon.errors import suggestion
+
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
+# For each kind of row: the roles that it needs, and the others that it may have.
+_ROLES = {
+    "operations": ({"date"}, {"id", "time", "hospital", "surgeon", "patient", "risk"}),
+    "visits": ({"arrival", "departure"}, {"id", "hospital"}),
+    "counts": ({"date", "cases"}, {"hospital", "surgeon", "risk"}),
+    "measurements": ({"date"}, {"id", "time", "hospital", "surgeon", "subject", "group", "visit", "value"}),
+}
+
+
+class Columns(Section):
+    """The extract's column for each role. Case and spacing don't matter."""
+
+    id: Text | None = None
+    """What identifies a row across files, so that a resubmission replaces it."""
+    date: Text | None = None
+    """The date of the operation or measurement, or any fixed day of the counted period."""
+    time: Text | None = None
+    """The time of day, which orders the cases of one day."""
+    hospital: Text | None = None
+    """Without it, all rows belong to one hospital, named as the authority."""
+    surgeon: Text | None = None
+    """A surgeon is one unit across hospitals."""
+    patient: Text | None = None
+    """With it, one event after two operations counts once, for the first in the window."""
+    risk: Text | None = None
+    """Each row's probability of the outcome, for indicators that give no `risk` of their own."""
+    cases: Text | None = None
+    """Counts: the period's number of cases. A column, or an expression."""
+    arrival: Text | None = None
+    """Visits: the date and time of arrival."""
+    departure: Text | None = None
+    """Visits: the date and time of departure; empty while the patient is still there."""
+    subject: Text | None = None
+    """Measurements: whose they are."""
+    group: Text | None = None
+    """Measurements: the treatment arm, hospital or surgeon that rank tests compare."""
+    visit: Text | None = None
+    """Measurements: which of the subject's measurements this is, from 1."""
+    value: Text | None = None
+    """Measurements: the value, for indicators that give no `outcome`."""
+
+
+class Join(Section):
+    """Further columns from other files, such as risk scores or registered deaths."""
+
+    files: Texts
+    """Patterns, as for the source. A later file's row replaces an earlier one's."""
+    id: Text
+    """The column of these files that holds the key."""
+    by: Literal["id", "patient"] = "id"
+    """Which of the source's columns the key matches."""
+    otherwise: dict[Text, str] = {}
+    """Values for rows that have no match, such as `{Died: 0}`. Other columns are left empty."""
+
+
+class Source(Section):
+    files: Texts
+    """Patterns such as `data/surgery/*`, relative to the workspace. Files are taken in the order of their names."""
+    rows: Literal["operations", "visits", "counts", "measurements"]
+    """What one row is."""
+    columns: Columns
+    """The column for each role."""
+    where: Text | None = None
+    """An expression that keeps only some rows."""
+    join: list[Join] = []
+    """Files to join by id."""
+    replaces: Literal["id", "period", "nothing"] = "id"
+    """What a later file replaces: rows with the same id (for counts, the same unit and period), or all of a
+    hospital's rows in the dates that it covers, or nothing, when files without ids hold different cases."""
+    tolerate_bad_rows: Annotated[Share, Field(ge=0, lt=1)] = 0.0
+    """The share of rows, such as `0.5%`, that may be set aside as bad without stopping the run."""
+    complete_to: Day | None = None
+    """The last date for which the extracts are complete. Later rows wait."""
+    late_after_days: Annotated[int, Field(ge=1)] | None = None
+    """Days without a row before a hospital's status is `no_data`. By default 14 for weekly data, 62 for monthly
+    data, and 60 for operations and measurements, or longer where such a gap is usual for the hospital."""
+    inactive_after_days: Annotated[int, Field(ge=1)] = 365
+    """Days without a case before a unit is `inactive`."""
+    surgeons_within_hospital: bool = False
+    """Surgeons' codes are unique only within a hospital."""
+    ids_within_hospital: bool = False
+    """Rows' ids are unique only within a hospital."""
+    period: Literal["week", "month"] | None = None
+    """The period of counts and visits. By default weeks for visits, and what the dates show for counts."""
+    week_ends: Weekday = "sunday"
+    """Visits: the week's last day."""
+    week_by: Literal["arrival", "departure"] = "arrival"
+    """Visits: the time that decides a visit's week."""
+    timezone: Text | None = None
+    """Visits: the zone of the clock times, such as `Europe/London`, so that stays are right across a clock change."""
+    date_format: Text | None = None
+    """Such as `%d/%m/%Y`. Needed only where the dates could be read two ways."""
+    date_origin: Day | None = None
+    """For dates given as day numbers: the date of day 0."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Needed only where the numbers could be read two ways."""
+    separator: Annotated[str, Field(pattern=r"^[\x01-\x7f]$")] | None = None
+    """The character between cells; by default detected."""
+    encoding: Text | None = None
+    """Such as `cp1251`. UTF-8, UTF-16 and Windows-1252 are detected."""
+    sheet: Text | None = None
+    """A workbook's sheet; by default the one that has the columns."""
+    simulated: bool = False
+    """Mark every report as showing simulated data."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        try:
+            return zone and zoneinfo.ZoneInfo(zone).key
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+            hint = suggestion(str(zone), sorted(zoneinfo.available_timezones()))
+            raise ValueError(f"there is no time zone {zone!r}. {hint}") from None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "".encode(codecs.lookup(encoding or "utf-8").name)
+        except LookupError:
+            raise ValueError(f"there is no encoding {encoding!r}") from None
+        return encoding
+
+    @model_validator(mode="after")
+    def _roles_suit_the_rows(self) -> Self:
+        needed, optional = _ROLES[self.rows]
+        given = set(self.columns.model_dump(exclude_none=True))
+        if missing := sorted(needed - given):
+            raise KeyProblem(f"columns.{missing[0]}", f"rows of {self.rows} need this column")
+        if extra := sorted(given - needed - optional):
+            valid = ", ".join(sorted(needed | optional))
+            raise KeyProblem(f"columns.{extra[0]}", f"rows of {self.rows} have no such role, only {valid}")
+        for join in self.join:
+            if join.by not in given:
+                raise KeyProblem("join", f"joining needs the source's `{join.by}` column")
+        if self.surgeons_within_hospital and not {"hospital", "surgeon"} <= given:
+            raise KeyProblem("surgeons_within_hospital", "it needs both a `hospital` and a `surgeon` column")
+        if (self.columns.subject is None) != (self.columns.visit is None):
+            raise KeyProblem("columns", "repeated measurements need both `subject` and `visit`")
+        return self
+
+
+class Unit(Section):
+    name: Text | None = None
+    """What reports call it; by default its code."""
+    aliases: Texts = []
+    """Other codes that mean this unit: another spelling, or an earlier code."""
+    includes: Texts = []
+    """Units merged into this one. Unlike an alias's, their counts add to its own even from another file."""
+
+
+class Units(Section):
+    hospitals: dict[str, Unit] = {}
+    """By the code in the extracts. `CODE: Display name` is short for `CODE: {name: Display name}`."""
+    surgeons: dict[str, Unit] = {}
+    """Likewise."""
+
+    @field_validator("hospitals", "surgeons", mode="before")
+    @classmethod
+    def _short_form(cls, units: object) -> object:
+        if not isinstance(units, dict):
+            return units
+        return {code: {"name": unit} if isinstance(unit, str) else unit for code, unit in units.items()}
+
+    @field_validator("hospitals", "surgeons")
+    @classmethod
+    def _one_owner_an_alias(cls, units: dict[str, Unit]) -> dict[str, Unit]:
+        owners = {code: code for code in units}
+        for code, unit in units.items():
+            for alias in unit.aliases + unit.includes:
+                if owners.setdefault(alias, code) != code:
+                    raise KeyProblem(f"{code}.aliases", f"{alias!r} already means {owners[alias]!r}")
+        return units
+
+    def of(self, kind: str) -> dict[str, Unit]:
+        return self.hospitals if kind == "hospital" else self.surgeons
+
+    def aliases(self, kind: str) -> dict[str, str]:
+        return {alias: code for code, unit in self.of(kind).items() for alias in unit.aliases}
+
+    def mergers(self, kind: str) -> dict[str, str]:
+        return {part: code for code, unit in self.of(kind).items() for part in unit.includes}

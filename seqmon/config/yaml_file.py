@@ -1,0 +1,84 @@
+"""YAML as people save it, with each key's line kept for messages."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode, YAMLError
+
+from seqmon.errors import InputError
+
+_DEEPEST, _MOST_VALUES = 20, 1_000_000
+
+
+@dataclass(frozen=True)
+class Document:
+    values: dict[str, Any]
+    lines: dict[str, int]
+    """By dotted key."""
+
+
+def read_yaml(path: Path) -> Document:
+    """Only plain numbers, true, false and null get a type: a code such as 007 or 1.10 keeps its spelling."""
+    try:
+        root = YAML(typ="safe", pure=True).compose(_text(path))
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f", line {mark.line + 1}" if mark else ""
+        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
+        hint = " Indent with spaces, not tabs." if "'\\t'" in cause else ""
+        raise InputError(f"{path}{where}: this is not valid YAML: {cause}.{hint}") from None
+    if not isinstance(root, MappingNode):
+        raise InputError(f"{path}: the file must hold keys and values, such as `authority: Example Health`")
+    lines: dict[str, int] = {}
+    return Document(_value(root, (), lines, path), lines)
+
+
+def _text(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. `seqmon init DIR` makes a workspace with a config.") from None
+    for encoding in ("utf-16",) if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else ("utf-8-sig", "cp1252"):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeError:
+            continue
+        return unicodedata.normalize("NFC", text).replace("\xa0", " ").rstrip("\x1a\x00")
+    raise InputError(f"{path}: the text's encoding is unknown. Save it as UTF-8.")
+
+
+def _value(node: Node, keys: tuple[str, ...], lines: dict[str, int], path: Path) -> Any:
+    lines.setdefault(".".join(keys), node.start_mark.line + 1)
+    if len(keys) > _DEEPEST or len(lines) > _MOST_VALUES:
+        raise InputError(f"{path}, line {node.start_mark.line + 1}: its anchors repeat without end")
+    if isinstance(node, SequenceNode):
+        return [_value(item, (*keys, str(place + 1)), lines, path) for place, item in enumerate(node.value)]
+    if isinstance(node, ScalarNode):
+        return node.value if node.style else _scalar(node.value)
+    own: dict[str, Any] = {}
+    for key, item in node.value:
+        name, line = str(key.value), key.start_mark.line + 1
+        if name in own:
+            raise InputError(f"{path}, line {line}: {'.'.join((*keys, name))} is given twice")
+        lines[".".join((*keys, name))] = line
+        own[name] = _value(item, (*keys, name), lines, path)
+    merged = own.pop("<<", [])
+    for inherited in merged if isinstance(merged, list) else [merged]:
+        if not isinstance(inherited, dict):
+            raise InputError(f"{path}, line {node.start_mark.line + 1}: << needs keys and values to merge")
+        own = inherited | own
+    return {name: value for name, value in own.items() if value is not None}
+
+
+def _scalar(text: str) -> Any:
+    if text.lower() in ("", "~", "null"):
+        return None
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if re.fullmatch(r"0|-?[1-9]\d*", text):
+        return int(text)
+    # Any other number stays text here, and the model reads it where a number belongs.
+    return float(text) if re.fullmatch(r"-?\d+\.\d+", text) and repr(float(text)) == text else text

@@ -1,0 +1,78 @@
+"""What becomes of each row when files overlap: used, superseded, filtered or rejected."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from seqmon.config.sources import Source
+from seqmon.errors import InputError
+
+FATES = pl.Enum(["used", "superseded", "filtered", "rejected"])
+_BOOKKEEPING = ("file", "row", "bucket", "bad", "replaced", "code", "clash")
+
+
+def key_of(source: Source) -> list[str]:
+    """The columns by which a later file replaces a row, if any."""
+    if source.rows == "counts":
+        return (
+            [] if source.replaces == "nothing" else ["hospital", "date", *(["surgeon"] * bool(source.columns.surgeon))]
+        )
+    return ["id", *(["hospital"] * source.ids_within_hospital)] if source.columns.id else []
+
+
+def decide(rows: pl.DataFrame, source: Source, names: Sequence[str]) -> pl.DataFrame:
+    """Add each row's `fate`, and `clash` where rows of one file share an id but differ.
+
+    `rows` holds every row of each key that it has. `replaced` marks those already known to be superseded.
+    """
+    key = key_of(source)
+    rows = rows.with_columns(clash=False)
+    # Most keys come once, and need none of the grouping below.
+    repeated = rows.select(pl.struct(key).hash().is_duplicated() if key else pl.repeat(False, pl.len())).to_series()
+    if repeated.any():
+        rows = pl.concat([rows.filter(~repeated), _resolve(rows.filter(repeated), key, source, names)])
+    fate = (
+        pl.when("replaced")
+        .then(pl.lit("superseded", FATES))
+        .when("bad")
+        .then(pl.lit("rejected", FATES))
+        .when("kept")
+        .then(pl.lit("used", FATES))
+        .otherwise(pl.lit("filtered", FATES))
+    )
+    return rows.with_columns(fate=fate)
+
+
+def _resolve(rows: pl.DataFrame, key: list[str], source: Source, names: Sequence[str]) -> pl.DataFrame:
+    # A bad row replaces nothing, but a later sound one does replace it.
+    sound = ~pl.col("bad") & ~pl.col("replaced")
+    if source.rows == "counts":
+        # A filter picks among a period's rows, so a file with only the others corrects nothing.
+        sound &= pl.col("kept")
+    earlier = (pl.col("file") < pl.when(sound).then("file").max().over(key)).fill_null(False)
+    rows = rows.with_columns(replaced=pl.col("replaced") | earlier)
+    if source.rows == "counts":
+        return rows
+    _refuse_reused_ids(rows, key, names)
+    content = pl.struct(pl.exclude(_BOOKKEEPING))
+    rows = rows.sort("file", "row").with_columns(
+        replaced=pl.col("replaced")
+        | (sound & ~pl.struct(content.alias("content"), sound.alias("sound")).is_first_distinct())
+    )
+    clash = sound & (sound.sum().over(key) > 1) & pl.col("id").is_not_null()
+    return rows.with_columns(clash=clash, bad=pl.col("bad") | clash)
+
+
+def _refuse_reused_ids(rows: pl.DataFrame, key: list[str], names: Sequence[str]) -> None:
+    """An id at another hospital and on another day is not a correction, but another patient."""
+    differs = [pl.col(name).n_unique().over(key) > 1 for name in ("hospital", "date")]
+    reused = rows.filter(~pl.col("bad"), pl.col("id").is_not_null()).filter(differs).sort("id", "file", "row")
+    if len(reused):
+        one, other = (
+            reused.filter(pl.col("id") == reused["id"][0]).unique("hospital", maintain_order=True).head(2).to_dicts()
+        )
+        raise InputError(
+            f"{names[other['file']]}, row {other['row']}: the id {other['id']!r} is at {other['hospital']}, but "
+            f"{names[one['file']]}, row {one['row']}, has it at {one['hospital']} on another day. If ids are unique "
+            "only within a hospital, give the source `ids_within_hospital: true`."
+        )

@@ -1,0 +1,161 @@
+"""Typed columns from one batch of a file, with every bad cell noted on the way."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from seqmon.config.sources import Source
+from seqmon.errors import InputError
+from seqmon.extracts import cells, dates, expressions, joins
+from seqmon.extracts.cells import Parsed
+from seqmon.extracts.expressions import Kind
+from seqmon.extracts.header import fold
+from seqmon.extracts.tables import Table
+
+PROBLEM = pl.Schema(
+    {
+        "row": pl.UInt32,
+        "column": pl.String,
+        "value": pl.String,
+        "cause": pl.String,
+        # Set where the cell came from a joined file.
+        "joined_file": pl.String,
+        "joined_row": pl.UInt32,
+    }
+)
+
+
+class Reader:
+    def __init__(self, table: Table, source: Source, lookups: Sequence[joins.Lookup] = ()) -> None:
+        self.table, self.source = table, source
+        self.problems: list[pl.DataFrame] = []
+        self.in_scope = self.all_rows(True)
+        """The rows that are checked. One that a filter leaves out need not be valid."""
+        self._derived: dict[str, pl.Series] = {}
+        self._origins: dict[str, pl.DataFrame] = {}
+        self.complain(table.overlong(), "", "the row has more cells than the header has names")
+        for lookup in lookups:
+            found = lookup.beside(table, source)
+            self._append({name: found[name] for name in lookup.names})
+            self._origins |= dict.fromkeys(map(fold, lookup.names), found.select(joins.FILE, joins.ROW))
+
+    def all_rows(self, value: bool) -> pl.Series:
+        return pl.repeat(value, len(self.table), eager=True)
+
+    def derive(self, name: str, values: pl.Series) -> None:
+        """Offer a computed number to expressions, ahead of any column of that name."""
+        self._derived[fold(name)] = values
+        if name not in self.table:
+            self._append({name: pl.repeat(None, len(values), dtype=pl.String, eager=True)})
+
+    def complain(self, wrong: pl.Series, column: str, cause: str, shown: pl.Series | None = None) -> None:
+        """Note a problem. The message is the shown value, or else the cell, followed by the cause."""
+        wrong = wrong.fill_null(False) & self.in_scope
+        if not wrong.any():
+            return
+        if column and column in self.table and fold(column) not in self._derived:
+            shown = self.table.text(column)
+        found = pl.DataFrame({"row": self.table.rows.filter(wrong)}).with_columns(
+            column=pl.lit(column),
+            value=pl.lit(None, pl.String) if shown is None else shown.filter(wrong).cast(pl.String),
+            cause=pl.lit(cause),
+        )
+        if fold(column) in self._origins:
+            file, row = self._origins[fold(column)].filter(wrong)
+            found = found.with_columns(joined_file=file, joined_row=row)
+        self.problems.append(pl.concat([PROBLEM.to_frame(), found], how="diagonal"))
+
+    def required(self, text: str, values: pl.Series) -> pl.Series:
+        self.complain(values.is_null(), text, "is missing")
+        return values
+
+    def label(self, text: str) -> pl.Series:
+        if expressions.is_expression(self.table, text):
+            return self._evaluate(text, as_text=True).cast(pl.String)
+        return cells.labels(self.table.text(text))
+
+    def number(self, text: str, *, whole: bool = False) -> pl.Series:
+        if expressions.is_expression(self.table, text):
+            values = self._evaluate(text, whole=whole).cast(pl.Float64)
+            self.complain(~values.is_finite(), text, "is not a finite number", values)
+            return values.set(~values.is_finite().fill_null(True), None)
+        return self._noted(self._parse(text, "number", whole))
+
+    def flag(self, text: str) -> pl.Series:
+        """0 or 1."""
+        if expressions.is_expression(self.table, text):
+            values, unreadable = self.number(text), self.all_rows(False)
+        else:
+            parsed = self._parse(text, "number")
+            values, unreadable = parsed.values, parsed.wrong
+        wrong = (unreadable | ((values != 0) & (values != 1))).fill_null(False)
+        self.complain(wrong, text, "is not 0 or 1 (nor yes or no)", values)
+        return values.set(wrong, None)
+
+    def term(self, text: str) -> pl.Series:
+        """Numbers if most cells are; otherwise categories."""
+        if expressions.is_expression(self.table, text):
+            return self.number(text)
+        known = (~cells.is_missing(self.table.text(text))).sum()
+        return self.number(text) if self._parse(text, "number").wrong.sum() <= known / 2 else self.category(text)
+
+    def category(self, text: str) -> pl.Series:
+        # "None" and "Unknown" are categories like any other, so only an empty cell is missing.
+        return self.label(text).str.to_lowercase().str.replace(r"^(\d+)\.0+$", "$1")
+
+    def moments(self, name: str) -> dates.Moments:
+        parsed = dates.moments(self.table, name, date_format=self.source.date_format, origin=self.source.date_origin)
+        self._noted(parsed)
+        return parsed
+
+    def clock_times(self, name: str) -> pl.Series:
+        return self._noted(dates.clock_times(self.table, name))
+
+    def _append(self, columns: dict[str, pl.Series]) -> None:
+        table = self.table
+        added = [values.alias(f"added {name}") for name, values in columns.items()]
+        grid = table.grid[:, : len(table.header)].with_columns(added)
+        self.table = replace(table, header=[*table.header, *columns], grid=grid)
+
+    def _noted(self, parsed: Parsed) -> pl.Series:
+        self.complain(parsed.wrong, parsed.text.name, parsed.cause)
+        return parsed.values
+
+    def _evaluate(self, text: str, *, whole: bool = False, as_text: bool = False) -> pl.Series:
+        def parse(name: str, kind: Kind) -> Parsed:
+            return self._parse(name, kind, whole)
+
+        values, read = expressions.evaluate(self.table, text, parse, as_text=as_text)
+        for parsed in read:
+            self._noted(parsed)
+        return values
+
+    def _parse(self, name: str, kind: Kind, whole: bool = False) -> Parsed:
+        text, source = self.table.text(name), self.source
+        if fold(name) in self._derived:
+            return Parsed(text, self._derived[fold(name)], self.all_rows(False), "")
+        if kind == "text":
+            return Parsed(text, cells.labels(text), self.all_rows(False), "")
+        if kind == "date":
+            return dates.moments(self.table, name, date_format=source.date_format, origin=source.date_origin)
+        if source.date_origin is None and name in (source.columns.date, source.columns.arrival) and kind == "number":
+            # A date such as 20150222 is no number, though it looks like one.
+            return Parsed(text, text.cast(pl.Float64, strict=False), text.is_not_null(), "is a date, not a number")
+        parsed = cells.numbers(self.table, name, decimal=source.decimal, whole=whole)
+        if kind == "number":
+            return parsed
+        wrong = (parsed.wrong | ((parsed.values != 0) & (parsed.values != 1))).fill_null(False)
+        return Parsed(text, parsed.values == 1, wrong, "is not true or false")
+
+    def refuse_death_words(self, text: str) -> None:
+        """`Died` reads as 1, which would turn a survival rate upside down."""
+        if text not in self.table:
+            return
+        column = self.table.text(text)
+        if (worded := column.str.to_lowercase().is_in(list(cells.DEATH_WORDS)).fill_null(False)).any():
+            raise InputError(
+                f"{self.table.path}, row {self.table.rows.filter(worded)[0]}, column {column.name!r}: "
+                f"{column.filter(worded)[0]!r} makes this a count of deaths, but the indicator has `better: higher`. "
+                f"Write the outcome as an expression, such as {column.name} = 'Alive'."
+            )

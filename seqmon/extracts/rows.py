@@ -1,0 +1,147 @@
+"""One batch of a file as typed rows, whatever kind they are.
+
+A row has the source's roles, `kept` (by the source's filter) and `bad`; then each indicator's own
+columns, named `indicator:column`.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from seqmon.config.sources import Source
+from seqmon.extracts.joins import Lookup
+from seqmon.extracts.reader import PROBLEM, Reader
+from seqmon.extracts.request import STAY, Request, Wanted
+from seqmon.extracts.tables import TOTAL, Table
+from seqmon.extracts.visits import stays
+
+Columns = dict[str, pl.Series]
+
+
+class Typed(NamedTuple):
+    rows: pl.DataFrame
+    problems: pl.DataFrame
+    totals: int
+    """Rows of totals and repeats of the header, which are left out."""
+
+
+def type_rows(table: Table, request: Request, lookups: Sequence[Lookup]) -> Typed:
+    source = request.source
+    totals = _totals(table, source)
+    reader = Reader(table.filter(~totals), source, lookups)
+    kept = _kept(reader, source.where)
+    reader.in_scope = kept
+    columns = {"row": reader.table.rows, "kept": kept} | _roles(reader)
+    for name, wanted in request.indicators.items():
+        reader.in_scope = kept
+        reader.in_scope = own_kept = kept & _kept(reader, wanted.where)
+        own = {"kept": own_kept} | _outcome(reader, wanted, columns) | _risk(reader, wanted)
+        columns |= {f"{name}:{key}": values for key, values in own.items()}
+    # A cell that could not be read is also missing: only the first complaint about it is kept.
+    problems = pl.concat([PROBLEM.to_frame(), *reader.problems])
+    problems = problems.filter(pl.struct("row", pl.col("column").str.to_lowercase()).is_first_distinct())
+    rows = pl.DataFrame(columns).with_columns(bad=pl.col("row").is_in(problems["row"].implode()))
+    return Typed(rows, problems, int(totals.sum()))
+
+
+def _totals(table: Table, source: Source) -> pl.Series:
+    roles = source.columns
+    dated = table.text(roles.date or roles.arrival or "")
+    totals = (dated == dated.name).fill_null(False)
+    keys = [table.text(name) for name in (roles.id, roles.hospital, roles.surgeon) if name and name in table]
+    for column in (dated, *keys):
+        totals |= column.str.contains(TOTAL).fill_null(False)
+    # Elsewhere the word may be data, as in a total hip replacement, unless the row has no date.
+    for place in range(table.grid.width) if dated.has_nulls() else ():
+        totals |= table.text_at(place).str.contains(TOTAL).fill_null(False) & dated.is_null()
+    return totals
+
+
+def _kept(reader: Reader, where: str | None) -> pl.Series:
+    return reader.all_rows(True) if where is None else (reader.flag(where) == 1).fill_null(False)
+
+
+def _roles(reader: Reader) -> Columns:
+    roles = reader.source.columns
+    columns = {
+        role: reader.required(name, reader.label(name))
+        for role in ("id", "hospital", "subject", "group")
+        if (name := getattr(roles, role))
+    }
+    # A case with no surgeon still counts for its hospital.
+    columns |= {role: reader.label(name) for role in ("surgeon", "patient") if (name := getattr(roles, role))}
+    if reader.source.rows == "visits":
+        date, minutes = stays(reader)
+        reader.derive(STAY, minutes)
+        return columns | {"date": date, "open": minutes.is_null()}
+
+    assert roles.date
+    moments = reader.required(roles.date, reader.moments(roles.date).values)
+    columns["date"] = moments.dt.date()
+    columns["time"] = reader.clock_times(roles.time) if roles.time else moments - moments.dt.truncate("1d")
+    if roles.cases:
+        columns["cases"] = _count(reader, roles.cases)
+    if roles.visit:
+        columns["visit"] = reader.required(roles.visit, _count(reader, roles.visit))
+        reader.complain(columns["visit"] < 1, roles.visit, "is not a visit's number, from 1")
+    return columns
+
+
+def _count(reader: Reader, text: str) -> pl.Series:
+    counts = reader.number(text, whole=True)
+    wrong = (counts < 0) | ((counts - counts.round()).abs() > 1e-9)
+    reader.complain(wrong, text, "is not a whole number, 0 or more", counts)
+    return counts.round()
+
+
+def _outcome(reader: Reader, wanted: Wanted, roles: Columns) -> Columns:
+    text, rows = wanted.outcome, reader.source.rows
+    if rows == "measurements":
+        return {"value": reader.number(text)}
+    if rows == "counts":
+        return {"events": _events(reader, wanted, roles["cases"])}
+    if wanted.higher_is_better:
+        reader.refuse_death_words(text)
+    columns = {"events": reader.flag(text)}
+    if rows == "visits":
+        reader.complain(columns["events"].is_null() & ~roles["open"], text, "is missing")
+    elif not wanted.wait_days:
+        reader.required(text, columns["events"])
+    if wanted.near_miss:
+        columns["near_miss"] = reader.flag(wanted.near_miss)
+        reader.complain(
+            columns["near_miss"].is_null() & columns["events"].is_not_null(), wanted.near_miss, "is missing"
+        )
+    if wanted.days_to_event:
+        days = columns["days"] = reader.number(wanted.days_to_event)
+        wrong = (columns["events"] == 1) & ~days.is_between(0, wanted.window_days).fill_null(False)
+        cause = f"is not from 0 to {wanted.window_days} days, though the case had the event"
+        reader.complain(wrong, wanted.days_to_event, cause, days)
+    return columns
+
+
+def _events(reader: Reader, wanted: Wanted, cases: pl.Series) -> pl.Series:
+    text, table = wanted.outcome, reader.table
+    signed = table.text(text).str.ends_with("%").fill_null(False) if text in table else reader.all_rows(False)
+    if not wanted.as_percent and not signed.any():
+        events = _count(reader, text)
+        reader.complain(events > cases, text, f"is more than the row's cases, {reader.source.columns.cases!r}", events)
+        return events
+    share = reader.number(text)
+    if wanted.as_percent:
+        share = share.zip_with(signed, share / 100)
+    else:
+        reader.complain(~signed & share.is_not_null(), text, "is not a percentage, though others in its column are")
+    reader.complain(~share.is_between(0, 1), text, "is not a percentage, from 0 to 100", share * 100)
+    return (share * cases).round()
+
+
+def _risk(reader: Reader, wanted: Wanted) -> Columns:
+    readers = {"number": reader.number, "category": reader.category, "either": reader.term}
+    columns = {f"term:{term}": readers[kind](term) for term, kind in wanted.terms.items()}
+    if wanted.risk:
+        risk = columns["risk"] = reader.number(wanted.risk)
+        cause = "is not a probability between 0 and 1. For percentages, write the column's name and / 100"
+        reader.complain(~risk.is_between(0, 1, closed="none"), wanted.risk, cause, risk)
+    return columns

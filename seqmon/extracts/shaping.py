@@ -1,0 +1,161 @@
+"""From a source's used rows to each indicator's table."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from seqmon.config.model import Config
+from seqmon.config.sources import Source
+from seqmon.errors import InputError
+from seqmon.extracts import joins
+from seqmon.extracts.request import Request, Wanted
+
+_ROLES = ("date", "hospital", "surgeon", "id", "patient", "subject", "group", "visit", "cases", "file", "row")
+_USUAL_WINDOW = 30
+
+
+def agree_on_terms(scans: Sequence[pl.LazyFrame], names: Sequence[str]) -> list[pl.LazyFrame]:
+    """Give each risk factor one type. A batch in which it is always empty has no say."""
+    schemas = [scan.collect_schema() for scan in scans]
+    types: dict[str, type[pl.DataType]] = {}
+    for column in (name for name in schemas[0] if len({schema[name] for schema in schemas}) > 1):
+        types[column] = pl.String
+        for scan, schema in zip(scans, schemas, strict=True):
+            if schema[column] != pl.String and len(
+                numeric := scan.select("file", column).drop_nulls().head(1).collect()
+            ):
+                raise InputError(
+                    f"{names[numeric['file'][0]]}, column {column.split(':', 2)[2]!r}: it has numbers, but elsewhere "
+                    "text. If they are categories, list the term under the risk model's `categorical`."
+                )
+    return [scan.cast(types) for scan in scans]  # type: ignore[arg-type]
+
+
+def count_visits(rows: pl.DataFrame, request: Request) -> pl.DataFrame:
+    sums = []
+    for name in request.indicators:
+        kept, still_there = pl.col(f"{name}:kept"), pl.col("open")
+        sums += [
+            (kept & ~still_there).sum().cast(pl.Float64).alias(f"{name}:cases"),
+            (kept & still_there).sum().cast(pl.Float64).alias(f"{name}:open"),
+            pl.col(f"{name}:events").filter(kept & ~still_there).sum(),
+            kept.any(),
+        ]
+    return rows.group_by("hospital", "date").agg(sums)
+
+
+def crossed_codes(rows: pl.DataFrame, source: Source) -> Iterator[str]:
+    """Warn where one alias's counts replaced another's, which is wrong if they are two merged sites."""
+    if source.rows != "counts":
+        return
+    used = rows.filter(fate="used")
+    lost = rows.filter(fate="superseded").join(used, on=["code", "date"], how="anti")
+    for code, hospital in (
+        lost.join(used, on=["hospital", "date"], how="semi").select("code", "hospital").unique().sort("code").rows()
+    ):
+        yield (
+            f"Counts under the code {code} were replaced by a later file's under another code of {hospital}. "
+            "If they should be added up, list the code under `includes`, not `aliases`."
+        )
+
+
+def unmatched(lookup: joins.Lookup, used: pl.DataFrame) -> Iterator[str]:
+    if lookup.join.by in used.columns:
+        left = lookup.rows.filter(~pl.col(joins.KEY).is_in(used[lookup.join.by].implode()))
+        if len(left):
+            first = f"{left[joins.FILE][0]}, row {left[joins.ROW][0]}"
+            yield f"{len(left):,} joined rows match no case; the first is {first}."
+
+
+def shape(
+    config: Config, request: Request, used: pl.DataFrame, names: Sequence[str], notes: list[str]
+) -> dict[str, pl.DataFrame]:
+    """Each indicator's table, in order. What a reader should know is added to `notes`."""
+    source = request.source
+    if used.is_empty():
+        raise InputError(f"no row of {', '.join(names)} is left to use")
+    used = _with_units(config, source, used, notes)
+    if source.rows in ("operations", "measurements"):
+        # Length first puts ids that are numbers in their numeric order.
+        by_id = [pl.col("id").str.len_bytes(), pl.col("id"), pl.col("hospital")] if source.columns.id else []
+        used = used.sort("date", "time", *by_id, "file", "row", nulls_last=True)
+        used = used.with_columns(pl.col("file").replace_strict(dict(enumerate(names)), return_dtype=pl.String))
+    tables = {}
+    for name, wanted in request.indicators.items():
+        own = {column: column.partition(":")[2] for column in used.columns if column.startswith(f"{name}:")}
+        rows = (
+            used.select(*(role for role in _ROLES if role in used.columns), *own)
+            .rename(own)
+            .filter("kept")
+            .drop("kept")
+        )
+        if rows.is_empty():
+            raise InputError(f"indicators.{name}.where: {wanted.where!r} keeps no row of {', '.join(names)}")
+        if source.rows in ("counts", "visits"):
+            rows = _sum_periods(rows, name, source, notes)
+        elif "patient" in rows.columns:
+            rows = _one_event_a_patient(rows, name, wanted, notes)
+        tables[name] = rows
+    return tables
+
+
+def _with_units(config: Config, source: Source, rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+    if not source.columns.hospital:
+        rows = rows.with_columns(hospital=pl.lit(config.authority))
+    if not source.columns.surgeon:
+        rows = rows.with_columns(surgeon=pl.lit(None, pl.String))
+    elif missing := rows["surgeon"].null_count():
+        notes.append(f"{missing:,} rows name no surgeon, and count only for their hospital.")
+    if source.surgeons_within_hospital:
+        qualified = pl.format("{} ({})", "surgeon", "hospital")
+        rows = rows.with_columns(surgeon=qualified.replace(config.units.aliases("surgeon")))
+    for kind in ("hospital", "surgeon"):
+        if mergers := config.units.mergers(kind):
+            rows = rows.with_columns(pl.col(kind).replace(mergers))
+        codes = rows.select(pl.col(kind).unique().drop_nulls().sort())
+        alike = pl.col(kind).str.to_lowercase().str.replace_all(r"[\s.,'’-]", "").str.strip_chars_start("0")
+        for spellings in codes.group_by(alike.alias("alike"), maintain_order=True).agg(kind)[kind].to_list():
+            if len(spellings) > 1:
+                notes.append(
+                    f"{' and '.join(map(repr, spellings))} are taken as different {kind}s. "
+                    f"If they are one, give it `aliases` under units.{kind}s."
+                )
+    return rows
+
+
+def _sum_periods(rows: pl.DataFrame, name: str, source: Source, notes: list[str]) -> pl.DataFrame:
+    """One row a unit and date. A part that is unknown leaves the whole a gap, never a smaller count."""
+    key = ["date", "hospital", "surgeon"]
+    unknown = (pl.col("cases").is_null() | (pl.col("events").is_null() & (pl.col("cases") > 0))).any()
+    sums = [pl.when(~unknown).then(pl.col(count).sum()).alias(count) for count in ("cases", "events")]
+    if "open" in rows.columns:
+        sums.append(pl.col("open").sum())
+    if "risk" in rows.columns:
+        weighted = (pl.col("risk") * pl.col("cases")).sum() / pl.col("cases").filter(pl.col("risk").is_not_null()).sum()
+        sums.append(weighted.fill_nan(None).alias("risk"))
+    periods = rows.sort(*key, "cases", "events").group_by(key, maintain_order=True).agg(*sums, parts=pl.len())
+    if source.rows == "counts" and len(summed := periods.filter(pl.col("parts") > 1)):
+        notes.append(
+            f"{name}: {len(summed):,} of the periods had several rows, which were added up; "
+            f"the first is {summed['hospital'][0]} on {summed['date'][0]}."
+        )
+    if gaps := periods["cases"].null_count():
+        notes.append(f"{name}: {gaps:,} of the periods have an empty or suppressed count, and are gaps.")
+    return periods.drop("parts")
+
+
+def _one_event_a_patient(rows: pl.DataFrame, name: str, wanted: Wanted, notes: list[str]) -> pl.DataFrame:
+    window, repeats = wanted.window_days or _USUAL_WINDOW, []
+    counted: dict[str, dt.date] = {}
+    events = rows.with_row_index().filter(pl.col("events") == 1, pl.col("patient").is_not_null())
+    for index, patient, date in (
+        events.filter(pl.col("patient").is_duplicated()).select("index", "patient", "date").rows()
+    ):
+        if patient in counted and (date - counted[patient]).days <= window:
+            repeats.append(index)
+        else:
+            counted[patient] = date
+    if repeats:
+        notes.append(f"{name}: {len(repeats):,} events were already counted for the patient's earlier operation.")
+    return rows.with_columns(rows["events"].scatter(repeats, 0.0)) if repeats else rows
