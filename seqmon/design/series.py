@@ -1,0 +1,113 @@
+"""Simulated observations, as the blocks that procedures' kernels take."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numba import uint64
+
+from seqmon._arrays import Floats, Integers
+from seqmon.design.scenario import Scenario
+from seqmon.outcomes import Binary
+from seqmon.procedures.base import Sequential
+from seqmon.procedures.kernel import compiled
+
+_FIXED, _IN_ORDER, _AT_RANDOM = range(3)
+
+
+class Runs(NamedTuple):
+    """Some series that are under way: each one's own random key, and the observation at which it changes."""
+
+    keys: Integers
+    change_at: Integers
+
+    def take(self, which: Integers) -> "Runs":
+        return Runs(self.keys[which], self.change_at[which])
+
+
+class Series:
+    """Draws from any law, and shows the same observations to each procedure."""
+
+    def __init__(self, procedures: Sequence[Sequential], scenario: Scenario) -> None:
+        self.procedures, self.scenario = procedures, scenario
+
+    def blocks(self, generator: np.random.Generator, runs: Runs, done: int, length: int) -> list[Floats]:
+        """Each procedure's `block[series, time, input]` for the `length` observations after the first `done`."""
+        scenario, shape = self.scenario, (len(runs.keys), length)
+        law = scenario.law
+        if scenario.in_order:
+            law = law.take(slice(done, done + length))
+        elif law.size is not None:
+            law = law.take(generator.integers(law.size, size=shape))
+        true_law, first, last = law, runs.change_at.min(), runs.change_at.max()
+        if scenario.changes and done + 1 >= last + scenario.truth.drift_over - 1:
+            true_law = law.changed(scenario.full_effect)
+        elif scenario.changes and done + length >= first:
+            since = np.arange(done + 2, done + 2 + length) - (first if first == last else runs.change_at[:, None])
+            share = np.clip(since / scenario.truth.drift_over, 0, 1)
+            true_law = law.changed(scenario.part_of_effect(share[..., None] if law.kind == "paired" else share))
+        observed = true_law.draw(generator, shape)
+        if law.kind == "counts" and not np.all(law.cases):
+            observed = np.where(law.cases > 0, observed, np.nan)
+        return [procedure._block(observed, law) for procedure in self.procedures]
+
+
+class PatientSeries(Series):
+    """The same for binary outcomes, several times faster: inputs come from a table of each risk and outcome."""
+
+    def __init__(self, procedures: Sequence[Sequential], scenario: Scenario) -> None:
+        super().__init__(procedures, scenario)
+        law = scenario.law
+        self.risk = np.array(law.risk, ndmin=1)
+        self.arrival = _FIXED if law.size is None else _IN_ORDER if scenario.in_order else _AT_RANDOM
+        drift_over = scenario.truth.drift_over
+        self.odds_ratios = scenario.part_of_effect(np.arange(drift_over + 1) / drift_over)
+        outcomes = np.repeat([[0.0], [1.0]], len(self.risk), axis=1)
+        by_outcome = (procedure._block(outcomes, law) for procedure in procedures)
+        self.tables = [block.transpose(1, 0, 2).reshape(2 * len(self.risk), -1).copy() for block in by_outcome]
+
+    def blocks(self, generator: np.random.Generator, runs: Runs, done: int, length: int) -> list[Floats]:
+        rows = _draw_patients(*runs, done, length, self.risk, self.arrival, self.odds_ratios)
+        return [_look_up(table, rows) for table in self.tables]
+
+
+def series_for(procedures: Sequence[Sequential], scenario: Scenario) -> Series:
+    return (PatientSeries if type(scenario.law) is Binary else Series)(procedures, scenario)
+
+
+@compiled
+def _draw_patients(
+    keys: Integers, change_at: Integers, done: int, length: int, risk: Floats, arrival: int, odds_ratios: Floats
+) -> Integers:
+    """2·patient + outcome, for each run and time.
+
+    Random bits are SplitMix64 (Steele, Lea & Flood 2014) of the run's key and the time. NumPy's own
+    generators would cost more than all the rest of a step.
+    """
+    rows = np.empty((len(keys), length), np.int64)
+    for run in range(len(keys)):
+        key, since = uint64(keys[run]), done + 2 - change_at[run]
+        for time in range(length):
+            bits = key + uint64(done + time) * uint64(0x9E3779B97F4A7C15)
+            bits = (bits ^ (bits >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+            bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
+            bits ^= bits >> uint64(31)
+            if arrival == _AT_RANDOM:
+                patient = ((bits >> uint64(32)) * uint64(len(risk))) >> uint64(32)
+            else:
+                patient = uint64(done + time if arrival == _IN_ORDER else 0)
+            uniform = (np.int64(bits & uint64(0xFFFFFFFF)) + 0.5) / 2.0**32
+            odds_ratio = odds_ratios[uint64(min(max(since + time, 0), len(odds_ratios) - 1))]
+            event = uniform * (1 - risk[patient]) < (1 - uniform) * odds_ratio * risk[patient]
+            rows[run, time] = 2 * np.int64(patient) + event
+    return rows
+
+
+@compiled
+def _look_up(table: Floats, rows: Integers) -> Floats:
+    block = np.empty((rows.shape[0], rows.shape[1], table.shape[1]))
+    for run in range(rows.shape[0]):
+        for column in range(table.shape[1]):
+            for time in range(rows.shape[1]):
+                block[run, time, column] = table[uint64(rows[run, time]), column]
+    return block

@@ -1,0 +1,191 @@
+"""Seeded simulation of any sequential procedure, by the kernel that monitors with it.
+
+Runs come in blocks, each seeded by its number, so no result depends on the number of threads.
+"""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from seqmon._arrays import Floats, Integers
+from seqmon.design.scenario import IN_CONTROL, Scenario, Truth, check_chance, check_count, scenario_of
+from seqmon.design.series import Runs, series_for
+from seqmon.errors import InputError
+from seqmon.outcomes.law import Law
+from seqmon.procedures import kernel
+from seqmon.procedures.base import Sequential
+
+_BLOCK = 500
+# Observations drawn at a time: enough to hide Python's share, and few enough to stay in the processor's cache.
+_CHUNK = 2**16
+_NO_TRACE = np.empty((0, 0, 0))
+
+_Result = TypeVar("_Result")
+
+
+class Signals(NamedTuple):
+    first: Floats
+    """Each run's first signal, or infinity if it had none by the cap."""
+    change_at: Integers
+
+
+class Records(NamedTuple):
+    """Each time a run's level passed all its earlier ones. They give its run length at every limit."""
+
+    run: Integers
+    time: Integers
+    level: Floats
+
+
+def first_signals(
+    procedure: Sequential, scenario: Scenario, cap: int, runs: int, seed: int, *, intensity: float | None = None
+) -> Signals:
+    """Run a settled procedure until it signals. With an `intensity`, each run changes at its own geometric time."""
+    series, parameters = series_for([procedure], scenario), procedure._parameters(scenario.law)
+
+    def simulate(generator: np.random.Generator, count: int) -> Signals:
+        every = _begin(generator, count, scenario, intensity)
+        state = procedure._fresh_state(count, scenario.law, cap)
+        first, alive, done = np.full(count, math.inf), np.arange(count), 0
+        while len(alive) and done < cap:
+            length = _next_length(len(alive), done, cap)
+            [block] = series.blocks(generator, every.take(alive), done, length)
+            type(procedure)._advance(parameters, state, block, _NO_TRACE)
+            done += length
+            if (signalled := state[:, kernel.FIRST_SIGNAL] > 0).any():
+                first[alive[signalled]] = state[signalled, kernel.FIRST_SIGNAL]
+                alive, state = alive[~signalled], state[~signalled]
+        return Signals(first, every.change_at)
+
+    return Signals(*map(np.concatenate, zip(*in_blocks(simulate, runs, seed), strict=True)))
+
+
+def records(procedure: Sequential, scenario: Scenario, ceiling: float, cap: int, runs: int, seed: int) -> Records:
+    """The records of runs that go on until they reach `ceiling`, in order of run and then of time."""
+    series, parameters = series_for([procedure], scenario), procedure._parameters(scenario.law, math.inf)
+
+    def simulate(generator: np.random.Generator, count: int) -> Records:
+        every = _begin(generator, count, scenario)
+        state = procedure._fresh_state(count, scenario.law, cap)
+        alive, done, found = np.arange(count), 0, []
+        while len(alive) and done < cap:
+            length = _next_length(len(alive), done, cap)
+            [block] = series.blocks(generator, every.take(alive), done, length)
+            trace = np.full((len(alive), length, 1), kernel.SILENT)
+            peaks = state[:, kernel.PEAK].copy()
+            type(procedure)._advance(parameters, state, block, trace)
+            rose = np.flatnonzero(state[:, kernel.PEAK] > peaks)
+            highest = np.maximum.accumulate(np.column_stack((peaks[rose], trace[rose, :, 0])), axis=1)
+            row, time = np.nonzero((highest[:, 1:] > highest[:, :-1]) & (highest[:, :-1] < ceiling))
+            found.append((alive[rose[row]], done + 1 + time, highest[row, time + 1]))
+            going = state[:, kernel.PEAK] < ceiling
+            alive, state, done = alive[going], state[going], done + length
+        run, time, level = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(run, kind="stable")
+        return Records(run[order], time[order], level[order])
+
+    blocks = [
+        part._replace(run=part.run + _BLOCK * number) for number, part in enumerate(in_blocks(simulate, runs, seed))
+    ]
+    return Records(*map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def peak_levels(
+    procedures: Sequence[Sequential],
+    law: Law,
+    horizon: int,
+    runs: int,
+    seed: int,
+    truth: Truth = IN_CONTROL,
+    *,
+    in_order: bool = False,
+) -> Floats:
+    """`[procedure, run]`: the highest level of each procedure within the horizon, over the same series.
+
+    A run signals at a limit if its peak is at least `kernel.threshold(limit)`, so one pass gives every
+    procedure's limit (`limit_from_peaks`) and the chance that any of them signals.
+
+    >>> from seqmon import Binary, Cusum, Ewma
+    >>> peaks = peak_levels([Cusum(), Ewma()], Binary(risk=[0.02, 0.1, 0.3]), 100, runs=2000, seed=1)
+    >>> limits = [[limit_from_peaks(row, 0.05)] for row in peaks]
+    >>> bool(0.05 < (peaks >= limits).any(axis=0).mean() < 0.1)
+    True
+    """
+    scenario = scenario_of(law, truth, in_order)
+    scenario.checked_horizon(horizon)
+    ready = [settled(procedure, law, horizon, any_limit=True) for procedure in procedures]
+    series, parameters = series_for(ready, scenario), [procedure._parameters(law, math.inf) for procedure in ready]
+
+    def simulate(generator: np.random.Generator, count: int) -> Floats:
+        every = _begin(generator, count, scenario)
+        states = [procedure._fresh_state(count, law, horizon) for procedure in ready]
+        for done in range(0, horizon, step := _CHUNK // _BLOCK):
+            blocks = series.blocks(generator, every, done, min(step, horizon - done))
+            for procedure, constants, state, block in zip(ready, parameters, states, blocks, strict=True):
+                type(procedure)._advance(constants, state, block, _NO_TRACE)
+        return np.array([state[:, kernel.PEAK] for state in states]).reshape(len(ready), count)
+
+    return np.concatenate(in_blocks(simulate, runs, seed), axis=1)
+
+
+def limit_from_peaks(peaks: Floats, false_alarm: float) -> float:
+    """A limit that no more than this share of the peaks reach: infinite if too many signal at any limit."""
+    check_chance("false_alarm", false_alarm)
+    unsafe = np.sort(peaks)[-1 - math.floor(false_alarm * len(peaks) + 1e-9)]
+    return just_above(float(unsafe), peaks)
+
+
+def just_above(level: float, levels: Floats) -> float:
+    """A limit that `level` does not reach, however it was rounded, but that higher `levels` do."""
+    if math.isinf(level):
+        return level if level > 0 else float(levels[np.isfinite(levels)].min(initial=math.inf))
+    scale = max(abs(level), 1e-3)
+    following = levels[levels > level + 1e-9 * scale].min(initial=math.inf)
+    return min((level + float(following)) / 2, level + 1e-4 * scale)
+
+
+def settled(procedure: Sequential, law: Law, horizon: int | None, *, any_limit: bool = False) -> Sequential:
+    """The procedure with its defaults filled in. With `any_limit`, the caller will not use its limit."""
+    if not isinstance(procedure, Sequential):
+        raise InputError(f"{getattr(procedure, 'name', procedure)} is not a sequential procedure: it has no run length")
+    procedure._check_suits(law)
+    if any_limit and procedure.limit is None:
+        procedure = procedure._replace(limit=0.5)
+    return procedure._settled(law, horizon)
+
+
+def in_blocks(simulate: Callable[[np.random.Generator, int], _Result], runs: int, seed: int) -> list[_Result]:
+    """`simulate(generator, count)` for each block of runs, on all cores or on `OMP_NUM_THREADS`."""
+    check_count("runs", runs)
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed is {seed!r}: it must be a whole number, 0 or more")
+
+    def block(number: int) -> _Result:
+        return simulate(np.random.default_rng([seed, number]), min(_BLOCK, runs - number * _BLOCK))
+
+    numbers = range(math.ceil(runs / _BLOCK))
+    if (threads := min(_threads(), len(numbers))) == 1:
+        return list(map(block, numbers))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(block, numbers))
+
+
+def _threads() -> int:
+    # Snakemake sets this to a job's share of the cores.
+    if (given := os.environ.get("OMP_NUM_THREADS", "")).isdecimal():
+        return max(int(given), 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _begin(generator: np.random.Generator, count: int, scenario: Scenario, intensity: float | None = None) -> Runs:
+    keys = generator.integers(-(2**63), 2**63, count)
+    return Runs(keys, generator.geometric(intensity, count) if intensity else np.full(count, scenario.truth.change_at))
+
+
+def _next_length(alive: int, done: int, cap: int) -> int:
+    # What is drawn after a run's signal is wasted, so chunks are short while runs are young.
+    return min(max(16, done // 2), _CHUNK // alive, cap - done)
