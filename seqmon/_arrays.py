@@ -14,6 +14,17 @@ Numbers = Any
 """A number, a sequence, a NumPy array or a polars column."""
 
 
+class ObservationError(InputError):
+    """One observation cannot be used. Its parts let a caller name the file's row and column instead."""
+
+    def __init__(self, name: str, place: int, shown: str, cause: str) -> None:
+        super().__init__(name, place, shown, cause)
+        self.name, self.place, self.shown, self.cause = name, place, shown, cause
+
+    def __str__(self) -> str:
+        return f"{self.name} at observation {self.place + 1} is {self.shown}: {self.cause}"
+
+
 def as_floats(numbers: Numbers, name: str) -> Floats:
     """Floats, with NaN for a null."""
     try:
@@ -28,5 +39,5 @@ def refuse(wrong: Booleans, numbers: Floats, name: str, cause: str) -> None:
         return
     place = int(np.flatnonzero(wrong)[0])
     number = np.broadcast_to(numbers, np.shape(wrong)).flat[place]
-    where = f" at observation {place + 1}" if np.ndim(wrong) else ""
-    raise InputError(f"{name}{where} is {'missing' if np.isnan(number) else format(number, 'g')}: {cause}")
+    shown = "missing" if np.isnan(number) else format(number, "g")
+    raise ObservationError(name, place, shown, cause) if np.ndim(wrong) else InputError(f"{name} is {shown}: {cause}")

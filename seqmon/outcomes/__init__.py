@@ -1,6 +1,10 @@
 """What each observation is expected to be when nothing has changed."""
 
 from seqmon.outcomes.events import Binary, Counts, PooledCounts
+from seqmon.outcomes.longitudinal import Longitudinal
+from seqmon.outcomes.paired import Paired
+from seqmon.outcomes.regression import Regression
+from seqmon.outcomes.survival import Survival
 from seqmon.outcomes.values import Values
 
-__all__ = ["Binary", "Counts", "PooledCounts", "Values"]
+__all__ = ["Binary", "Counts", "Longitudinal", "Paired", "PooledCounts", "Regression", "Survival", "Values"]

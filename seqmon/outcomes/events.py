@@ -23,6 +23,15 @@ def checked_risk(risk: Numbers, null_odds_ratio: float = 1.0, name: str = "risk"
     return risks if null_odds_ratio == 1 else multiply_odds(risks, null_odds_ratio)
 
 
+def checked_cases(cases: Numbers) -> Floats:
+    """Whole numbers of patients, with 0 for a missing one."""
+    sizes = as_floats(cases, "cases")
+    sizes = np.where(np.isnan(sizes), 0.0, sizes)
+    wrong = (sizes < 0) | np.isinf(sizes) | (sizes != np.floor(sizes))
+    refuse(wrong, sizes, "cases", "it must be a whole number, 0 or more")
+    return sizes
+
+
 class EventLaw(ScalarLaw):
     """A number of events among `cases` patients, whose mean risk is `risk`."""
 
@@ -84,10 +93,7 @@ class Counts(EventLaw):
     _per_observation = ("cases", "risk")
 
     def __init__(self, cases: Numbers, risk: Numbers, *, null_odds_ratio: float = 1.0) -> None:
-        sizes = as_floats(cases, "cases")
-        sizes = np.where(np.isnan(sizes), 0.0, sizes)
-        wrong = (sizes < 0) | np.isinf(sizes) | (sizes != np.floor(sizes))
-        refuse(wrong, sizes, "cases", "it must be a whole number, 0 or more")
+        sizes = checked_cases(cases)
         risks = as_floats(risk, "risk")
         if risks.ndim and sizes.ndim and len(risks) != len(sizes):
             raise InputError(f"there are {len(sizes)} numbers of cases, but {len(risks)} risks")
@@ -95,6 +101,19 @@ class Counts(EventLaw):
             risks = np.where((sizes == 0) & np.isnan(risks), 0.0, risks)
         self.cases = sizes
         self.risk = checked_risk(risks, null_odds_ratio)
+
+    @classmethod
+    def from_baseline(cls, events: Numbers, cases: Numbers, periods: int | None = None) -> Self:
+        """The law whose risk is the pooled proportion of the first `periods`, or of all."""
+        law = cls(cases, 0.5)
+        observed = law.observe(events)
+        if periods is not None and not 0 < periods <= len(observed):
+            raise InputError(f"baseline is {periods}, but there are {len(observed)} observations")
+        known = np.flatnonzero(~np.isnan(observed[:periods]))
+        total, patients = observed[known].sum(), np.broadcast_to(law.cases, observed.shape)[known].sum()
+        if not 0 < total < patients:
+            raise InputError(f"the baseline has {total:g} events in {patients:g} cases, so it gives no usable risk")
+        return cls(cases, total / patients)
 
     def draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return generator.binomial(self.cases.astype(np.int64), self.risk, shape).astype(np.float64)

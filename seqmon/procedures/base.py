@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, dataclass_t
 import numpy as np
 import polars as pl
 import pydantic
-from pydantic import ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
 from seqmon._arrays import Floats, Numbers
 from seqmon.errors import InputError
@@ -27,10 +27,20 @@ Columns = dict[str, Any]
 _Class = TypeVar("_Class", bound=type)
 
 
+def _listed(given: Any) -> Any:
+    if isinstance(given, str):
+        return [part.strip() for part in given.split(",")]
+    return [given] if isinstance(given, int | float) else given
+
+
+CommaSeparated = BeforeValidator(_listed)
+"""Lets a tuple be given as one item, or as text such as `32,70`."""
+
+
 @dataclass_transform(frozen_default=True, kw_only_default=True)
 def parameters(cls: _Class) -> _Class:
     """Make a class a frozen dataclass whose fields are checked keywords."""
-    config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+    config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
     checked: Any = pydantic.dataclasses.dataclass(frozen=True, kw_only=True, config=config)(cls)
     return checked
 
@@ -58,7 +68,7 @@ class Procedure(ABC):
         return self._replace(direction=side)
 
     def _check_suits(self, law: Law) -> None:
-        if not isinstance(law, Law):
+        if not isinstance(getattr(law, "kind", None), str) or isinstance(law, type):
             raise InputError(f"the second argument must be an in-control law, such as Binary(risk=0.05), not {law!r}")
         if law.kind not in self.suits:
             raise InputError(f"{self.name} judges {' or '.join(self.suits)} outcomes, not {law.kind}")
@@ -99,15 +109,7 @@ class Sequential(Procedure):
 
         levels = trace[0, :, 0]
         memory = dict(zip(settled._memory, trace[0, :, 1:].T, strict=True))
-        columns = {"lower": np.nan, "upper": np.nan} | settled._columns(memory, series, law)
-        table = pl.DataFrame(
-            [
-                pl.Series("index", np.arange(first_index, first_index + len(series))),
-                *(_column(name, columns.pop(name), len(series)) for name in ("statistic", "lower", "upper")),
-                pl.Series("signal", levels >= kernel.threshold(settled.limit)),
-                *(_column(name, values, len(series)) for name, values in columns.items()),
-            ]
-        )
+        table = tabulate(settled._columns(memory, series, law), levels, settled.limit, first_index)
         return Chart(settled, table, levels, state)
 
     def _default_law(self) -> Law:
@@ -160,6 +162,19 @@ def limit_columns(direction: str, lower: Floats | float, upper: Floats | float) 
     """The limits of the sides that are watched."""
     up, down = sides(direction)
     return {"lower": lower if down else np.nan, "upper": upper if up else np.nan}
+
+
+def tabulate(columns: Columns, levels: Floats, limit: float, first_index: int = 1) -> pl.DataFrame:
+    """A chart's table: the five columns that all share, then the procedure's own."""
+    columns, length = {"lower": np.nan, "upper": np.nan} | columns, len(levels)
+    return pl.DataFrame(
+        [
+            pl.Series("index", np.arange(first_index, first_index + length)),
+            *(_column(name, columns.pop(name), length) for name in ("statistic", "lower", "upper")),
+            pl.Series("signal", levels >= kernel.threshold(limit)),
+            *(_column(name, values, length) for name, values in columns.items()),
+        ]
+    )
 
 
 def _column(name: str, values: Any, length: int) -> pl.Series:

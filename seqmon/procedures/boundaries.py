@@ -1,9 +1,12 @@
-"""Asymptotic limits of the truncated tests, from the crossing laws of Brownian motion."""
+"""Limits of the truncated tests, from the crossing laws of Brownian motion and the random walk."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from functools import cache
 from statistics import NormalDist
+
+import numpy as np
 
 from seqmon.errors import InputError
 
@@ -55,3 +58,24 @@ def darling_erdos_limit(alpha: float, horizon: int, sides: int) -> float:
     loglog = math.log(math.log(horizon))
     quantile = -math.log(-math.log1p(-alpha) / sides)
     return (quantile + 2 * loglog + math.log(loglog) / 2 - math.log(math.pi) / 2) / math.sqrt(2 * loglog)
+
+
+@cache
+def random_walk_limit(alpha: float, steps: int, sides: int) -> int:
+    """The whole C that a simple random walk reaches, at C or at ±C, within `steps` with the chance closest to α."""
+    # Ends further than 10 standard deviations away have no chance that a float can add.
+    reach = 5 * math.isqrt(steps) + 5
+    ups = np.arange(max(0, steps // 2 - reach), min(steps, steps // 2 + reach) + 1)
+    log_chances = np.append(0, np.cumsum(np.log((steps - ups[:-1]) / (ups[:-1] + 1))))
+    chances = np.exp(log_chances - log_chances.max())
+    chances, ends = chances / chances.sum(), 2 * ups - steps
+
+    def chance(limit: int) -> float:
+        # By reflection, a path that has reached a limit is counted through where it would have ended.
+        if sides == 1:
+            return chances @ (1 + np.sign(ends - limit))
+        return chances @ (1 + np.sign(np.abs((ends + 2 * limit) % (4 * limit) - 2 * limit) - limit))
+
+    limits = range(1, steps + 1)
+    below = bisect_left(limits, True, key=lambda limit: chance(limit) <= alpha)
+    return min(limits[max(below - 1, 0) : below + 1], key=lambda limit: abs(chance(limit) - alpha))

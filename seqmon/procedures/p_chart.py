@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from seqmon._arrays import Floats
+from seqmon._arrays import Booleans, Floats
 from seqmon.outcomes.events import EventLaw
+from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures.base import Columns, Direction, Sequential, limit_columns, parameters, sides
 from seqmon.procedures.kernel import SILENT, compiled, drive, inlined, threshold
 
@@ -41,8 +42,41 @@ def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) ->
     drive(_step, parameters, state, block, trace)
 
 
+def zone_scores(score: Floats, at_edge: Booleans) -> Floats:
+    """Scores with rounding taken off the centre line. At the edge of what is possible, a line is a clipped one."""
+    score = np.where(np.abs(score) < 1e-9, 0.0, score)
+    return np.where(at_edge, score * (1 - 1e-9), score)
+
+
 @parameters
-class PChart(Sequential):
+class ZoneChart(Sequential):
+    """A chart of single points, with optional rules on runs of them."""
+
+    _advance = _advance
+    _memory = ("previous_warning", "warning_before_that", "run", "rule")
+
+    limit: Annotated[float, Field(gt=0, description="the distance that signals, in standard errors")] = 3.0
+    rules: Annotated[bool, Field(description="add the 2-of-3 and 8-in-a-row rules")] = False
+    direction: Direction = "both"
+
+    def _constants(self, law: ScalarLaw) -> Sequence[float]:
+        return self.rules, *sides(self.direction)
+
+    def _proportion_columns(self, observed: Floats, law: EventLaw, dispersion: float = 1.0) -> Columns:
+        cases = np.where(law.cases > 0, law.cases, np.nan)
+        centre, reach = law.expected / cases, self.limit * dispersion * np.sqrt(law.variance) / cases
+        limits = limit_columns(self.direction, np.maximum(centre - reach, 0), np.minimum(centre + reach, 1))
+        return {"statistic": observed / cases, **limits, "centre": centre}
+
+    def _rule_column(self, memory: dict[str, Floats]) -> Columns:
+        if not self.rules:
+            return {}
+        names = {_TWO_OF_THREE: "2 of 3", _LONG_RUN: "8 in a row"}
+        return {"rule": pl.Series(memory["rule"]).replace_strict(names, default=None, return_dtype=pl.String)}
+
+
+@parameters
+class PChart(ZoneChart):
     """Each period's proportion, against limits that widen when the period has few cases.
 
     The limits are p ± `limit`·√(p(1−p)/n), clipped to [0, 1]; a clipped limit never signals. With
@@ -60,28 +94,9 @@ class PChart(Sequential):
     name = "p-chart"
     title = "p-chart"
     suits = ("counts",)
-    _advance = _advance
-    _memory = ("previous_warning", "warning_before_that", "run", "rule")
-
-    limit: Annotated[float, Field(gt=0, description="the distance that signals, in standard errors")] = 3.0
-    rules: Annotated[bool, Field(description="add the 2-of-3 and 8-in-a-row rules")] = False
-    direction: Direction = "both"
 
     def _inputs(self, observed: Floats, law: EventLaw) -> Sequence[Floats]:
-        score = law.score(observed)
-        score = np.where(np.abs(score) < 1e-9, 0.0, score)
-        # At 0 or 1, a line that is only just reached is a clipped one.
-        return [np.where((observed == 0) | (observed == law.cases), score * (1 - 1e-9), score)]
-
-    def _constants(self, law: EventLaw) -> Sequence[float]:
-        return self.rules, *sides(self.direction)
+        return [zone_scores(law.score(observed), (observed == 0) | (observed == law.cases))]
 
     def _columns(self, memory: dict[str, Floats], observed: Floats, law: EventLaw) -> Columns:
-        cases = np.where(law.cases > 0, law.cases, np.nan)
-        centre, reach = law.expected / cases, self.limit * np.sqrt(law.variance) / cases
-        limits = limit_columns(self.direction, np.maximum(centre - reach, 0), np.minimum(centre + reach, 1))
-        columns = {"statistic": observed / cases, **limits, "centre": centre}
-        if self.rules:
-            names = {_TWO_OF_THREE: "2 of 3", _LONG_RUN: "8 in a row"}
-            columns["rule"] = pl.Series(memory["rule"]).replace_strict(names, default=None, return_dtype=pl.String)
-        return columns
+        return self._proportion_columns(observed, law) | self._rule_column(memory)

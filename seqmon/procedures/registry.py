@@ -9,15 +9,21 @@ from pydantic import ValidationError
 from seqmon.errors import InputError, suggestion
 from seqmon.procedures.base import Procedure
 from seqmon.procedures.cusum import Cusum
+from seqmon.procedures.de_leval import DeLeval
+from seqmon.procedures.epidemic import EpidemicT, EpidemicZ1, EpidemicZ2, EpidemicZ3, EpidemicZ4, EpidemicZ5
 from seqmon.procedures.ewma import Ewma
 from seqmon.procedures.g_chart import GChart
 from seqmon.procedures.linear_lr import EwLnLr, EwLr, LinLr
 from seqmon.procedures.lr import Lr
+from seqmon.procedures.moving_range import Laney, Xmr
 from seqmon.procedures.p_chart import PChart
+from seqmon.procedures.paired_cusum import PairedCusum
+from seqmon.procedures.ranks import RankObf, RankPocock, RankSign
 from seqmon.procedures.score import ScoreCusum, ScoreObf, ScorePocock
 from seqmon.procedures.shewhart import Shewhart
 from seqmon.procedures.sprt import Sprt
 from seqmon.procedures.sums import LinearCusum, SimpleCusum
+from seqmon.procedures.survival_cusum import SurvivalCusum
 from seqmon.procedures.vlad import Vlad
 
 _CLASSES: tuple[type[Procedure], ...] = (
@@ -37,6 +43,20 @@ _CLASSES: tuple[type[Procedure], ...] = (
     LinLr,
     EwLr,
     EwLnLr,
+    RankPocock,
+    RankObf,
+    RankSign,
+    EpidemicZ1,
+    EpidemicZ2,
+    EpidemicZ3,
+    EpidemicZ4,
+    EpidemicZ5,
+    EpidemicT,
+    PairedCusum,
+    DeLeval,
+    Laney,
+    Xmr,
+    SurvivalCusum,
 )
 PROCEDURES = {procedure.name: procedure for procedure in _CLASSES}
 

@@ -3,16 +3,20 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+import polars as pl
 from pydantic import Field
 
-from seqmon._arrays import Floats
+from seqmon._arrays import Floats, Numbers
 from seqmon.errors import InputError
+from seqmon.outcomes import Regression
 from seqmon.outcomes.law import ScalarLaw
-from seqmon.procedures.base import Columns, Direction, Sequential, Start, limit_columns, parameters, sides
+from seqmon.procedures.base import Columns, Direction, Sequential, Start, limit_columns, parameters, sides, tabulate
 from seqmon.procedures.boundaries import brownian_limit, darling_erdos_limit, shared_alpha, vostrikova_limit
+from seqmon.procedures.chart import Chart
+from seqmon.procedures.efficient_scores import MOST_PATIENTS, efficient_scores
 from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
 
 _RISE, _FALL, _SUM, _LOWEST, _HIGHEST, _COUNT, _SQUARES, _SEEN = range(8)
@@ -70,13 +74,47 @@ class ScoreTest(Sequential):
     ] = "known"
     watched: Annotated[int, Field(ge=1, description="d, the parameters tested side by side, which share alpha")] = 1
 
+    def run(self, observed: Numbers, law: Any = None) -> Chart:
+        """Judge one series against its in-control law, or against a `Regression` that is only partly known."""
+        return self._run_regression(observed, law) if isinstance(law, Regression) else super().run(observed, law)
+
+    def _run_regression(self, observed: Numbers, law: Regression) -> Chart:
+        """The same statistics, from sums that are all worked out again at each patient's fit."""
+        if self.sd == "unknown" or self.reset:
+            raise InputError("sd=unknown and reset=true do not apply to a regression")
+        outcomes = law.observe(observed)
+        settled = self._replace(watched=max(self.watched, len(law.watch)))._settled(law, len(outcomes))
+        assert settled.horizon is not None
+        assert settled.limit is not None
+        seen = np.cumsum(~np.isnan(outcomes))
+        rows = np.flatnonzero(~np.isnan(outcomes))[: settled.horizon]
+        if len(rows) > MOST_PATIENTS:
+            raise InputError(f"a regression is refitted at each patient, so its horizon is at most {MOST_PATIENTS:,}")
+        up, down = sides(self.direction)
+        rise, fall, levels = np.full((3, len(outcomes)), np.nan)
+        names: list[str | None] = [None] * len(outcomes)
+        fits = efficient_scores(outcomes[rows], law.offset[rows], law.watched[rows], law.nuisance[rows])
+        for row, scores in zip(rows, fits, strict=True):
+            if scores is None:
+                continue
+            scale = math.sqrt(len(scores) if self._form == _POCOCK else settled.horizon)
+            latest = np.cumsum(scores[::-1], axis=0) if self._form == _CUSUM else scores.sum(axis=0, keepdims=True)
+            rises, falls = latest.max(axis=0) / scale, -latest.min(axis=0) / scale
+            each = np.maximum(rises if up else SILENT, falls if down else SILENT)
+            furthest = each.argmax()
+            rise[row], fall[row], names[row] = rises[furthest], falls[furthest], list(law.watch)[furthest]
+            levels[row] = each[furthest] if row + 1 >= self.start else SILENT
+        columns = settled._columns({"rise": rise, "fall": fall, "seen": seen}, outcomes, law)
+        columns["coefficient"] = pl.Series(names, dtype=pl.String)
+        return Chart(settled, tabulate(columns, levels, settled.limit), levels)
+
     @abstractmethod
     def _asymptotic_limit(self, alpha: float, horizon: int, sides: int) -> float: ...
 
-    def _settled(self, law: ScalarLaw, length: int | None) -> Self:
+    def _settled(self, law: Any, length: int | None) -> Self:
         if self.horizon is None and length is None:
             raise InputError(f"{self.name} needs a horizon")
-        horizon = self.horizon or max(length or 0, self.start)
+        horizon = self.horizon or length or 1
         alpha = shared_alpha(self.alpha, self.watched)
         limit = self.limit or self._asymptotic_limit(alpha, horizon, sum(sides(self.direction)))
         return self._replace(horizon=horizon, limit=limit)
@@ -88,7 +126,7 @@ class ScoreTest(Sequential):
         assert self.horizon is not None
         return self._form, self.horizon, *sides(self.direction), self.sd == "unknown"
 
-    def _columns(self, memory: dict[str, Floats], observed: Floats, law: ScalarLaw) -> Columns:
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: Any) -> Columns:
         assert self.limit is not None
         assert self.horizon is not None
         rise, fall = memory["rise"], memory["fall"]

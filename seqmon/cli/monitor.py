@@ -1,0 +1,129 @@
+"""`seqmon list` and `seqmon monitor`: the procedures, and one of them run on one file."""
+
+import inspect
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from seqmon.cli.settings import parse_settings
+from seqmon.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from seqmon.procedures.base import Procedure
+
+
+def register(app: typer.Typer) -> None:
+    app.command("list")(list_procedures)
+    app.command()(monitor)
+
+
+def list_procedures(
+    procedure: Annotated[str | None, typer.Argument(help="Show this one alone, with its formula.")] = None,
+) -> None:
+    """List the procedures and their parameters."""
+    from seqmon.procedures.registry import PROCEDURES, parameters_of, procedure_named
+
+    for listed in [procedure_named(procedure)] if procedure else PROCEDURES.values():
+        account = inspect.cleandoc(listed.__doc__ or "").split("\n\n>>>")[0]
+        print(f"{listed.name}  [{', '.join(listed.suits)}]")
+        for line in account.splitlines()[: None if procedure else 1]:
+            print(f"  {line}".rstrip())
+        for name, default, description in parameters_of(listed):
+            setting = name if default is None else f"{name}={str(default).lower()}"
+            print(f"    {setting:<25} {description}")
+        print()
+
+
+def monitor(
+    procedure: Annotated[str, typer.Argument(help="A name from `seqmon list`.")],
+    file: Annotated[str, typer.Argument(help="One series, in order of arrival; - reads standard input.")],
+    settings: Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", show_default=False)] = None,
+) -> None:
+    """Run one procedure on one series, and write its chart as CSV.
+
+    \b
+    The columns say what the series is:
+      outcome                       with a risk column, p0= or baseline=
+      events, cases                 likewise
+      value                         with mean= and sd=, which are 0 and 1 if not given
+      first, second                 with first_risk and second_risk columns, or p0=A,B; and association=
+      subject, group, visit, value  for the rank tests
+      arrival, time, status         with window=, and a hazard or risk column, hazard= or p0=
+
+    A signal is a result, and exits with 0. Bad input exits with 2.
+    """
+    from seqmon.cli.series import LAW_SETTINGS, SeriesFile, read_file
+    from seqmon.procedures.registry import build
+
+    own, of_law = _divided(procedure, parse_settings(settings or ()), LAW_SETTINGS)
+    chosen = build(procedure, own)
+    series = SeriesFile(read_file(file), chosen, of_law)
+    with series.locating_errors():
+        observed, law = series.read()
+        _refuse_other_effect(chosen, own, law)
+        if "target_false_alarm" in of_law:
+            chosen = _calibrated(chosen, own, law, series.number("target_false_alarm"))
+        series.refuse_unused_settings()
+        result = chosen.run(observed, law)
+    for note in (*series.notes, *_defaults_from_data(chosen, result.procedure)):
+        print(f"seqmon: {note}", file=sys.stderr)
+    sys.stdout.buffer.write(_as_text(result.table).write_csv().encode())
+    sys.stdout.flush()
+
+
+def _divided(name: str, settings: dict[str, str], of_law: tuple[str, ...]) -> tuple[dict[str, str], dict[str, str]]:
+    """The procedure's own settings, and those of the in-control law."""
+    from seqmon.procedures.registry import parameters_of, procedure_named
+    from seqmon.procedures.score import ScoreTest
+
+    procedure = procedure_named(name)
+    known = [parameter.name for parameter in parameters_of(procedure)]
+    for key in settings:
+        if key not in (*known, *of_law):
+            raise InputError(f"{name} has no parameter {key!r}. {suggestion(key, (*known, *of_law), most=30)}")
+    if issubclass(procedure, ScoreTest) and settings.get("sd") not in ("known", "unknown"):
+        known.remove("sd")
+    own = {key: value for key, value in settings.items() if key in known}
+    return own, {key: value for key, value in settings.items() if key not in own}
+
+
+def _refuse_other_effect(procedure: "Procedure", own: dict[str, str], law: Any) -> None:
+    from seqmon.procedures.alternative import AgainstAlternative
+
+    if isinstance(procedure, AgainstAlternative):
+        for other in ({"odds_ratio", "shift"} - {law.effect}) & set(own):
+            raise InputError(f"{other} does not apply to this series: give the change to detect as {law.effect}=")
+
+
+def _calibrated(procedure: Any, own: dict[str, str], law: Any, false_alarm: float) -> "Procedure":
+    if "survival" not in procedure.suits:
+        raise InputError(f"find the limit for target_false_alarm with `seqmon design {procedure.name}`")
+    if "limit" in own:
+        raise InputError("give either limit or target_false_alarm, not both")
+    from seqmon.design.survival import calibrate_survival
+
+    return calibrate_survival(procedure, law, false_alarm=false_alarm)
+
+
+def _defaults_from_data(given: Any, settled: Any) -> list[str]:
+    """What was taken from this very series, and so would change with more of it."""
+    notes = []
+    for name, source in (("horizon", "the series' length"), ("group_size", "the largest group")):
+        if getattr(given, name, 0) is None:
+            notes.append(
+                f"no {name} was given, so it is {source}, {getattr(settled, name)}. "
+                "Set it ahead, or alpha will not hold as more data comes."
+            )
+    if getattr(given, "baseline", 0) is None and given != settled:
+        notes.append("no baseline was given, so the limits come from the whole series.")
+    return notes
+
+
+def _as_text(table: "pl.DataFrame") -> "pl.DataFrame":
+    """Mark labels that a spreadsheet would run as formulas."""
+    import polars as pl
+
+    return table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1"))

@@ -1,0 +1,231 @@
+"""One series and its in-control law, from a file's columns and a command's settings."""
+
+import math
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from seqmon._arrays import Floats, ObservationError
+from seqmon.errors import InputError
+from seqmon.extracts import cells
+from seqmon.extracts.tables import Table, read_table
+from seqmon.outcomes import Binary, Counts, Longitudinal, Paired, Regression, Survival, Values
+from seqmon.outcomes.paired import OUTCOMES
+from seqmon.procedures.base import Procedure
+from seqmon.procedures.epidemic import EpidemicTest
+from seqmon.procedures.moving_range import Laney, Xmr
+from seqmon.procedures.score import ScoreTest
+
+LAW_SETTINGS = (
+    "p0", "null_odds_ratio", "baseline", "mean", "sd", "association", "covariates", "watch", "window", "hazard",
+    "target_false_alarm", "decimal",
+)  # fmt: skip
+_COLUMNS = {
+    "binary": ("outcome",),
+    "counts": ("events", "cases"),
+    "values": ("value",),
+    "paired": ("first", "second"),
+    "measurements": ("subject", "group", "visit", "value"),
+    "survival": ("arrival", "time", "status"),
+}
+
+
+def read_file(file: str) -> Table:
+    """The file's table. Standard input and pipes are copied first, because the reader goes back to the start."""
+    wanted = {name for names in _COLUMNS.values() for name in names}
+    if file != "-" and not Path(file).is_fifo():
+        return read_table(Path(file), wanted)
+    shown = "standard input" if file == "-" else file
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "series")
+        with nullcontext(sys.stdin.buffer) if file == "-" else Path(file).open("rb") as source, copy.open("wb") as sink:
+            shutil.copyfileobj(source, sink)
+        try:
+            table = read_table(copy, wanted)
+        except InputError as error:
+            raise InputError(str(error).replace(str(copy), shown)) from None
+    return replace(table, path=Path(shown))
+
+
+class SeriesFile:
+    """Reads the kind of series that both the columns and the procedure allow, and keeps track of the settings used."""
+
+    def __init__(self, table: Table, procedure: Procedure, settings: dict[str, str]) -> None:
+        self.notes: list[str] = []
+        self._table, self._procedure, self._unused = table, procedure, dict(settings)
+        self._decimal = self._unused.pop("decimal", None)
+        if self._decimal not in (None, ".", ","):
+            raise InputError(f"decimal is {self._decimal!r}, but it should be . or ,")
+        self._kind = self._known_kind()
+        if len(table) and (empty := table.rows[-1] - table.rows[0] + 1 - len(table)):
+            self.notes.append(f"empty rows are left out, and have no index: {empty} in {table.path}.")
+
+    def read(self) -> tuple[Any, Any]:
+        """The observations and their law."""
+        return getattr(self, f"_{self._kind}")()
+
+    def number(self, name: str, default: float | None = None) -> float:
+        if name not in self._unused:
+            if default is None:
+                raise InputError(f"{self._procedure.name} needs {name}=")
+            return default
+        return _number(name, self._unused.pop(name))
+
+    def refuse_unused_settings(self) -> None:
+        for name in self._unused:
+            columns = ", ".join(_COLUMNS[self._kind])
+            raise InputError(f"{name}= does not apply here, to {self._procedure.name} on the columns {columns}")
+
+    @contextmanager
+    def locating_errors(self) -> Iterator[None]:
+        """Give the file's row and column for a fault that the library finds in an observation."""
+        try:
+            yield
+        except ObservationError as error:
+            name = error.name.removeprefix("the ").replace(" risk", "_risk")
+            name = "outcome" if (name, self._kind) == ("events", "binary") else name
+            column = self._table.text(name).name if name in self._table else name
+            where = f"{self._table.path}, row {self._table.rows[error.place]}, column {column!r}"
+            raise InputError(f"{where} is {error.shown}: {error.cause}") from None
+
+    def _known_kind(self) -> str:
+        table, name, suits = self._table, self._procedure.name, self._procedure.suits
+        found = [kind for kind in suits if all(column in table for column in _COLUMNS[kind])]
+        if len(found) == 1:
+            return found[0]
+        where = f"{table.path}, row {table.header_row}"
+        options = ["`" + ", ".join(_COLUMNS[kind]) + "`" for kind in found or suits]
+        if found:
+            raise InputError(f"{where}: the columns {' and '.join(options)} are different series. Keep one.")
+        present = ", ".join(filter(None, table.header[:20]))
+        raise InputError(f"{where}: {name} needs the columns {' or '.join(options)}, but the file has: {present}")
+
+    def _column(self, name: str, *, whole: bool = False) -> Floats:
+        parsed = cells.numbers(self._table, name, decimal=self._decimal, whole=whole)
+        return parsed.checked(self._table).cast(pl.Float64).to_numpy()
+
+    def _risk(self, column: str, observed: Floats, p0: float | None) -> Floats | float | None:
+        if p0 is not None:
+            if not 0 <= p0 <= 1:
+                raise InputError(f"p0 is {p0:g}: it must be a probability, from 0 to 1")
+            if column in self._table:
+                self.notes.append(f"p0 is used in place of the {column} column.")
+            return p0
+        if column not in self._table:
+            return None
+        # A gap needs no risk, and any value serves.
+        risk = self._column(column)
+        return np.where(np.isnan(risk) & np.isnan(observed), 0.5, risk)
+
+    def _p0(self) -> float | None:
+        return self.number("p0") if "p0" in self._unused else None
+
+    def _event_risk(self, events: Floats, cases: Floats | float) -> Floats | float:
+        procedure = self._procedure
+        if isinstance(procedure, Xmr):
+            return 0.5
+        if (risk := self._risk("risk", np.where(cases > 0, events, np.nan), self._p0())) is not None:
+            return risk
+        if mean_gap := getattr(procedure, "mean_gap", None):
+            return 1 / (1 + mean_gap)
+        if "baseline" in self._unused:
+            if (periods := self.number("baseline")) % 1:
+                raise InputError(f"baseline is {periods:g}, but it should be a whole number of rows")
+            return Counts.from_baseline(events, cases, int(periods)).risk
+        if isinstance(procedure, Laney | EpidemicTest):
+            return Counts.from_baseline(events, cases, getattr(procedure, "baseline", None)).risk
+        raise InputError(
+            f"{self._table.path}, row {self._table.header_row}: there is no column 'risk'. Add one, or give the "
+            "in-control risk as p0=, or the number of leading rows that estimate it as baseline="
+        )
+
+    def _binary(self) -> tuple[Floats, Binary | Regression]:
+        outcomes = self._column("outcome", whole=True)
+        if isinstance(self._procedure, ScoreTest) and {"watch", "covariates"} & set(self._unused):
+            return outcomes, self._regression()
+        return outcomes, Binary(self._event_risk(outcomes, 1.0), null_odds_ratio=self.number("null_odds_ratio", 1))
+
+    def _regression(self) -> Regression:
+        watch = {}
+        for item in self._unused.pop("watch", "").split(","):
+            name, colon, coefficient = item.rpartition(":")
+            if not colon:
+                raise InputError("a regression needs watch=NAME:COEFFICIENT, such as watch=intercept:-3.68")
+            watch[name] = _number("a watched coefficient", coefficient)
+        names = [*self._unused.pop("covariates", "").split(","), *(name for name in watch if name != "intercept")]
+        return Regression({name: self._column(name) for name in names if name}, watch)
+
+    def _counts(self) -> tuple[Floats, Counts]:
+        events, cases = self._column("events", whole=True), self._column("cases", whole=True)
+        if len(places := np.flatnonzero(np.isnan(cases) & (events > 0))):
+            raise ObservationError("cases", int(places[0]), "missing", "the row's events need their number of cases")
+        return events, Counts(cases, self._event_risk(events, cases), null_odds_ratio=self.number("null_odds_ratio", 1))
+
+    def _values(self) -> tuple[Floats, Values]:
+        if isinstance(self._procedure, Xmr):
+            return self._column("value"), Values()
+        if isinstance(self._procedure, EpidemicTest):
+            for name in sorted({"mean", "sd"} & set(self._unused)):
+                self.number(name)
+                self.notes.append(f"{name} plays no part: {self._procedure.name} estimates it.")
+        return self._column("value"), Values(self.number("mean", 0), self.number("sd", 1))
+
+    def _paired(self) -> tuple[Floats, Paired]:
+        procedure: Any = self._procedure
+        names = OUTCOMES[: max(place for place, name in enumerate(OUTCOMES, 1) if name in self._table)]
+        rows = np.column_stack([self._column(name, whole=True) for name in names])
+        cases = self._column("cases", whole=True) if "cases" in self._table else 1
+        given = [_number("p0", part) for part in self._unused.pop("p0").split(",")] if "p0" in self._unused else None
+        if given and len(given) != len(names):
+            raise InputError(f"p0 needs one risk for each of the {len(names)} outcomes, as in p0=0.09,0.011")
+        risks = [
+            self._risk(f"{name}_risk", rows[:, place], given[place] if given else None)
+            for place, name in enumerate(names)
+        ]
+        has_own_law = getattr(procedure, "preset", True)
+        own_law = procedure._default_law() if has_own_law else None
+        association = self.number("association", own_law.association[1, 0] if own_law else 0.0)
+        if own_law and len(names) == 2 and all(risk is None for risk in risks):
+            risks = own_law.risks
+        for name, risk in zip(names, risks, strict=True):
+            if risk is None:
+                raise InputError(
+                    f"{self._table.path}, row {self._table.header_row}: there is no column '{name}_risk'. "
+                    "Add one, or give each outcome's risk as in p0=0.09,0.011, or use preset=steiner"
+                )
+        return rows, Paired(*risks, association=association, cases=cases)
+
+    def _measurements(self) -> tuple[Floats, Longitudinal]:
+        labels = (cells.labels(self._table.text(name)) for name in ("subject", "group", "visit"))
+        return self._column("value"), Longitudinal(*labels)
+
+    def _survival(self) -> tuple[Floats, Survival]:
+        arrival, window = self._column("arrival"), self.number("window")
+        rows = np.column_stack([self._column("time"), self._column("status", whole=True)])
+        if "hazard" in self._unused:
+            return rows, Survival(arrival, self.number("hazard"), window=window)
+        if "hazard" in self._table and "p0" not in self._unused:
+            if "risk" in self._table:
+                self.notes.append("the hazard column is used in place of the risk column.")
+            return rows, Survival(arrival, self._column("hazard"), window=window)
+        if (risk := self._risk("risk", arrival, self._p0())) is None:
+            raise InputError(f"{self._procedure.name} needs a hazard or risk column, or hazard= or p0=")
+        return rows, Survival.from_risk(arrival, risk, window=window)
+
+
+def _number(name: str, text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} is {text!r}, but it should be a number")
+    return number

@@ -1,0 +1,132 @@
+"""The law of two or more related binary outcomes of the same patient."""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from seqmon._arrays import Floats, Numbers, as_floats, refuse
+from seqmon.errors import InputError
+from seqmon.outcomes.events import checked_cases, checked_risk, multiply_odds
+from seqmon.outcomes.law import Law
+
+OUTCOMES = ("first", "second", "third", "fourth", "fifth", "sixth")
+
+
+class Paired(Law):
+    """Each patient has a `first` outcome Y, such as a near miss, and a `second` Z, such as death.
+
+    logit P(Y) = α_y and logit P(Z | Y) = α_z + βY. So `first` is P(Y), `second` is P(Z | no Y), each one
+    number or one a patient, and `association` is β. A further outcome's risk is likewise that with none
+    of the earlier ones, each of which adds its β: one number for all, or `association[later][earlier]`.
+
+    An observation is a row with one entry an outcome. With `cases`, it counts each of two outcomes in
+    a batch of that many patients.
+
+    >>> Paired(0.5, 0.2, association=math.log(4)).margins()[1].round(3).item()
+    0.35
+    """
+
+    kind = "paired"
+    _per_observation = (*OUTCOMES, "cases")
+
+    def __init__(
+        self, first: Numbers, second: Numbers, *further: Numbers, association: Numbers = 0.0, cases: Numbers = 1
+    ) -> None:
+        risks = (first, second, *further)
+        if len(risks) > len(OUTCOMES):
+            raise InputError(f"there are {len(risks)} outcomes, and the most is {len(OUTCOMES)}")
+        self.outcomes = OUTCOMES[: len(risks)]
+        vars(self).update(dict.fromkeys(OUTCOMES))
+        for name, risk in zip(self.outcomes, risks, strict=True):
+            setattr(self, name, checked_risk(risk, name=f"the {name} risk"))
+        self.cases = checked_cases(cases)
+        self.association = _checked_association(association, len(risks))
+        if further and np.any(self.cases > 1):
+            raise InputError("a batch's totals are enough for two outcomes only: give one row a patient")
+        lengths = {len(array) for array in (*self.risks, self.cases) if array.ndim}
+        if len(lengths) > 1:
+            raise InputError(f"the risks and cases differ in length: {sorted(lengths)}")
+
+    @classmethod
+    def from_margins(cls, first: Numbers, second: Numbers, *, association: float = 0.0, cases: Numbers = 1) -> Self:
+        """The law whose overall risks are these, as two separate risk models give them."""
+        law = cls(first, second, association=association, cases=cases)
+        (y, z), ratio = law.risks, math.exp(association)
+        # z = (1 − y)p + y·Rp/(1 − p + Rp) is a quadratic in p.
+        square, linear = (1 - y) * (ratio - 1), 1 + (y - z) * (ratio - 1)
+        without_first = 2 * z / (linear + np.sqrt(np.maximum(linear**2 + 4 * square * z, 0)))
+        return law._with(second=np.where(z < 1, np.minimum(without_first, 1), 1.0))
+
+    @property
+    def risks(self) -> list[Floats]:
+        """Each outcome's risk for a patient with none of the earlier ones."""
+        return [getattr(self, name) for name in self.outcomes]
+
+    def margins(self) -> tuple[Floats, Floats]:
+        """The overall risks of the first two outcomes."""
+        first, second = self.risks[:2]
+        return first, (1 - first) * second + first * multiply_odds(second, math.exp(self.association[1, 0]))
+
+    def strata(self, observed: Floats, outcome: int) -> list[tuple[Floats, Floats]]:
+        """The patients of each observation, and their risk of this outcome, given the earlier outcomes."""
+        risk = self.risks[outcome]
+        if outcome == 0:
+            return [(self.cases, risk)]
+        if outcome == 1:
+            after_first = multiply_odds(risk, math.exp(self.association[1, 0]))
+            return [(self.cases - observed[..., 0], risk), (observed[..., 0], after_first)]
+        return [
+            (self.cases, multiply_odds(risk, np.exp(observed[..., :outcome] @ self.association[outcome, :outcome])))
+        ]
+
+    def changed(self, effect: Numbers) -> Self:
+        """This law after each outcome's odds, given the earlier outcomes, are multiplied.
+
+        `effect` is one odds ratio for all, or has one an outcome along its last axis.
+        """
+        ratios = np.atleast_1d(as_floats(effect, "the odds ratios"))
+        if (given := ratios.shape[-1]) not in (1, len(self.outcomes)):
+            raise InputError(f"there are {given} odds ratios for {len(self.outcomes)} outcomes")
+        changes = enumerate(zip(self.outcomes, self.risks, strict=True))
+        return self._with(**{name: multiply_odds(risk, ratios[..., place % given]) for place, (name, risk) in changes})
+
+    def observe(self, observed: Numbers) -> Floats:
+        rows = as_floats(observed, "the outcomes")
+        if rows.size == 0:
+            rows = rows.reshape(0, len(self.outcomes))
+        if rows.ndim != 2 or rows.shape[1] != len(self.outcomes):
+            raise InputError(f"each observation must be a row of {len(self.outcomes)} outcomes, not shape {rows.shape}")
+        self._check_length(rows, dimensions=2)
+        gap = np.isnan(rows).all(axis=1)
+        allowed = "a whole number from 0 to the number of cases" if np.any(self.cases != 1) else "0 or 1"
+        for outcome, (name, events) in enumerate(zip(self.outcomes, rows.T, strict=True)):
+            refuse(np.isnan(events) & ~gap, events, name, "leaving the row out would lose its other outcome")
+            wrong = (events < 0) | (events > self.cases) | (events != np.floor(events))
+            refuse(wrong & ~gap, events, name, f"it must be {allowed}")
+            risk = self.risks[outcome]
+            impossible = ((risk == 0) | (risk == 1)) & (events != risk * self.cases)
+            refuse(impossible & ~gap, events, name, "a risk of exactly 0 or 1 says that this cannot happen")
+        return np.where((self.cases > 0)[..., None], rows, np.nan)
+
+    def draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        rows = np.zeros((*shape, len(self.outcomes)))
+        singly = np.all(self.cases == 1)
+        for outcome in range(len(self.outcomes)):
+            strata = self.strata(rows, outcome)
+            if singly:
+                rows[..., outcome] = generator.random(shape) < sum(patients * risk for patients, risk in strata)
+            else:
+                rows[..., outcome] = sum(generator.binomial(n.astype(np.int64), risk, shape) for n, risk in strata)
+        return np.where((self.cases > 0)[..., None], rows, np.nan)
+
+
+def _checked_association(association: Numbers, outcomes: int) -> Floats:
+    given = as_floats(association, "association")
+    if given.shape not in ((), (outcomes, outcomes)):
+        raise InputError(f"association must be one number or a {outcomes} × {outcomes} matrix")
+    if not np.all(np.abs(given) <= 30):
+        raise InputError("association is a log odds ratio, and must be from −30 to 30")
+    if given.ndim and np.any(np.triu(given, 1)) and not np.array_equal(given, given.T):
+        raise InputError("an outcome depends on earlier ones only: give association[later][earlier]")
+    return np.tril(np.broadcast_to(given, (outcomes, outcomes)), -1)

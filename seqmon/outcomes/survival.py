@@ -1,0 +1,104 @@
+"""The law of times to an event, for patients who arrive over time."""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from seqmon._arrays import Floats, Integers, Numbers, as_floats, refuse
+from seqmon.errors import InputError
+from seqmon.outcomes.events import checked_risk
+
+
+class Survival:
+    """A patient who comes at `arrival` has the cumulative hazard `hazard`·H₀(u) at time u after it, up to `window`.
+
+    H₀(u) = u, so that `hazard` is a rate, unless `curve` = (times, cumulative hazards) gives points of H₀,
+    such as a Cox model's baseline. They are joined by straight lines from (0, 0), and H₀ is flat after the last.
+
+    An observation is a row (time, status): how long the patient has been followed, and 1 if that ended in
+    the event. One still being followed has the time so far, and 0. Events after the window do not count.
+    """
+
+    kind = "survival"
+
+    def __init__(
+        self, arrival: Numbers, hazard: Numbers, *, window: float, curve: tuple[Numbers, Numbers] | None = None
+    ) -> None:
+        self.arrival = np.atleast_1d(as_floats(arrival, "arrival"))
+        refuse(~np.isfinite(self.arrival), self.arrival, "arrival", "it must be a finite number")
+        hazards = as_floats(hazard, "hazard")
+        refuse(~(np.isfinite(hazards) & (hazards >= 0)), hazards, "hazard", "it must be a finite number, 0 or more")
+        if self.arrival.ndim != 1 or hazards.shape not in ((), self.arrival.shape):
+            raise InputError(f"there are {self.arrival.size} arrivals, but {hazards.size} hazards")
+        if not 0 < window < math.inf:
+            raise InputError(f"window is {window:g}: it must be a time above 0")
+        self.hazard = np.broadcast_to(hazards, self.arrival.shape)
+        self.window = float(window)
+        self._times, self._cumulative = _knots(curve or ([window], [window]), window)
+
+    @classmethod
+    def from_risk(
+        cls, arrival: Numbers, risk: Numbers, *, window: float, curve: tuple[Numbers, Numbers] | None = None
+    ) -> Self:
+        """The law in which each patient's chance of the event within the window is `risk`."""
+        risks = checked_risk(risk)
+        refuse(risks == 1, risks, "risk", "a certain event has no finite hazard")
+        law = cls(arrival, -np.log1p(-risks), window=window, curve=curve)
+        law.hazard = law.hazard / law._cumulative[-1]
+        return law
+
+    def observe(self, observed: Numbers) -> tuple[Floats, Floats]:
+        """Each patient's time at risk within the window, and whether it ended in the event."""
+        rows = as_floats(observed, "time and status")
+        if rows.size == 0:
+            rows = rows.reshape(0, 2)
+        if rows.shape != (len(self.arrival), 2):
+            raise InputError(f"{len(self.arrival)} patients need a row (time, status) each, not shape {rows.shape}")
+        time, status = rows.T
+        refuse(~(time >= 0), time, "time", "it must be 0 or more")
+        refuse((status != 0) & (status != 1), status, "status", "it must be 0 or 1")
+        event = status * (time <= self.window)
+        refuse((event == 1) & (self.hazard == 0), status, "status", "a hazard of 0 says that this cannot happen")
+        return np.minimum(time, self.window), event
+
+    def draw(self, generator: np.random.Generator, series: int, hazard_ratio: float = 1.0) -> tuple[Floats, Floats]:
+        """As `observe`, for `series` random courses of these patients, each followed to the window's end."""
+        with np.errstate(divide="ignore"):
+            reached = generator.standard_exponential((series, len(self.arrival))) / (hazard_ratio * self.hazard)
+        event = reached < self._cumulative[-1]
+        time = np.full(event.shape, self.window)
+        time[event] = np.interp(reached[event], self._cumulative, self._times)
+        return time, event.astype(np.float64)
+
+    def exits(self, time: Floats) -> tuple[Integers, Floats]:
+        """For `time[series, patient]`: the patients in order of leaving, and all the events expected by each exit.
+
+        The expected number is piecewise linear in calendar time, so one sweep over its corners gives it.
+        """
+        series, patients = time.shape
+        slopes = np.diff(self._cumulative) / np.diff(self._times)
+        bends = (np.diff(slopes, prepend=0, append=0)[:, None] * self.hazard).ravel()
+        corners = (self.arrival + np.minimum(self._times[:, None], time[:, None, :])).reshape(series, len(bends))
+        order = np.argsort(corners, axis=1, kind="stable")
+        rates = np.maximum(np.cumsum(bends[order], axis=1), 0)
+        expected = np.zeros(corners.shape)
+        np.cumsum(rates[:, :-1] * np.diff(np.take_along_axis(corners, order, 1)), axis=1, out=expected[:, 1:])
+        first_exit = len(bends) - patients
+        leaving = order >= first_exit
+        return (order[leaving] - first_exit).reshape(time.shape), expected[leaving].reshape(time.shape)
+
+
+def _knots(curve: tuple[Numbers, Numbers], window: float) -> tuple[Floats, Floats]:
+    times, cumulative = (np.atleast_1d(as_floats(numbers, "curve")) for numbers in curve)
+    if times.ndim != 1 or times.shape != cumulative.shape:
+        raise InputError("a curve needs as many times as cumulative hazards")
+    if not (len(times) and times[0] == cumulative[0] == 0):
+        times, cumulative = np.append(0, times), np.append(0, cumulative)
+    if not (np.all(np.diff(times) > 0) and np.all(np.diff(cumulative) >= 0) and np.isfinite(cumulative[-1])):
+        raise InputError("a curve's times must rise from above 0, and its cumulative hazards must not fall")
+    inside = np.append(times[times < window], window)
+    reached = np.interp(inside, times, cumulative)
+    if reached[-1] == 0:
+        raise InputError("the curve has no hazard within the window")
+    return inside, reached

@@ -1,0 +1,65 @@
+"""Two probability ratio tests on a pair of outcomes."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from seqmon._arrays import Floats
+from seqmon.errors import InputError
+from seqmon.outcomes import Binary, Paired
+from seqmon.procedures.base import Columns, parameters
+from seqmon.procedures.sprt import WaldTests
+
+
+def _two_and_ten_percent(association: float = 2.5) -> Paired:
+    neither, first_only, second = 0.9, 0.08, 0.02
+    second_only = second / (1 + math.exp(association) * first_only / neither)
+    return Paired(1 - neither - second_only, second_only / (neither + second_only), association=association)
+
+
+@parameters
+class DeLeval(WaldTests):
+    """Two SPRTs, one on the second outcome (death) and one on either outcome (death or near miss).
+
+    Either may signal, each at α; the statistic is the larger sum. Without a law, they are in control at
+    2% and 10%.
+
+    De Leval, François, Bull, Brawn & Spiegelhalter (1994), as Steiner, Cook & Farewell (1999) describe it.
+
+    >>> DeLeval().run([(1, 0)] * 6).first_signal
+    5
+    """
+
+    name = "de-leval"
+    title = "De Leval's two SPRTs"
+    suits = ("paired",)
+
+    second_odds_ratio: Annotated[float, Field(gt=1, description="the change to detect in the second outcome")] = 2.0
+    either_odds_ratio: Annotated[float, Field(gt=1, description="the change to detect in either outcome")] = 2.0
+    direction: Annotated[
+        Literal["up", "down"], Field(description="the side that may signal; down divides the odds by their ratios")
+    ] = "up"
+
+    def _default_law(self) -> Paired:
+        return _two_and_ten_percent()
+
+    def _inputs(self, observed: Floats, law: Paired) -> Sequence[Floats]:
+        if len(law.outcomes) != 2 or np.any(law.cases > 1):
+            raise InputError("de-leval needs exactly two outcomes, and one row a patient")
+        power = 1 if self.direction == "up" else -1
+        first, second_alone = law.risks
+        second = Binary(np.minimum(law.margins()[1], 1))
+        either = Binary(1 - (1 - first) * (1 - second_alone))
+        return (
+            second.log_likelihood_ratio(observed[..., 1], self.second_odds_ratio**power),
+            either.log_likelihood_ratio(observed.max(axis=-1), self.either_odds_ratio**power),
+        )
+
+    def _constants(self, law: Paired) -> Sequence[float]:
+        return self._wald_constants(2)
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: Paired) -> Columns:
+        return self._wald_columns(memory, ("second", "either"))

@@ -1,0 +1,156 @@
+"""Charts whose spread is measured from successive points, not assumed."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from seqmon._arrays import Floats, Numbers
+from seqmon.errors import InputError
+from seqmon.outcomes.events import EventLaw
+from seqmon.outcomes.law import Law, ScalarLaw
+from seqmon.procedures.base import Columns, limit_columns, parameters
+from seqmon.procedures.chart import Chart
+from seqmon.procedures.p_chart import ZoneChart, zone_scores
+
+# The tabled constants for ranges of two, as every published chart uses them.
+_MEAN_RANGE, _RANGE_LIMIT = 1.128, 3.267
+
+
+@parameters
+class MovingRangeChart(ZoneChart):
+    """A chart whose standard deviation is the mean moving range of its baseline, over 1.128.
+
+    A range spans a gap. Once estimated, the figures are parameters of `chart.procedure`, which can judge
+    later data by the same limits. Designed without data, the chart takes its law's own mean and spread.
+    """
+
+    baseline: Annotated[
+        int | None, Field(ge=2, description="the leading observations that set the limits; by default all")
+    ] = None
+    screen: Annotated[bool, Field(description="leave out moving ranges above 3.267 times their mean")] = False
+
+    def _run(self, observed: Numbers, law: Law, after: Chart | None = None) -> Chart:
+        self._check_suits(law)
+        earlier: Any = after and after.procedure
+        estimated = self._carried(earlier) if earlier else self._estimated(law.observe(observed), law)
+        return ZoneChart._run(estimated, observed, law, after)
+
+    @abstractmethod
+    def _estimated(self, observed: Floats, law: Any) -> Self: ...
+
+    @abstractmethod
+    def _carried(self, earlier: Self) -> Self: ...
+
+    def _baseline_of(self, points: Floats) -> Floats:
+        if self.baseline and self.baseline > len(points):
+            raise InputError(f"baseline is {self.baseline}, but there are only {len(points)} observations")
+        known = points[: self.baseline][~np.isnan(points[: self.baseline])]
+        if len(known) < 2:
+            raise InputError(f"{self.name} needs 2 or more baseline points for its limits, but has {len(known)}")
+        return known
+
+    def _spread_of(self, points: Floats) -> float:
+        known = self._baseline_of(points)
+        ranges = np.abs(np.diff(known))
+        if self.screen:
+            ranges = ranges[ranges <= _RANGE_LIMIT * ranges.mean()]
+        if ranges.mean() <= 1e-13 * np.abs(known).max():
+            raise InputError(f"the baseline does not vary, so {self.name} can take no limits from it")
+        return float(ranges.mean()) / _MEAN_RANGE
+
+
+@parameters
+class Laney(MovingRangeChart):
+    """A p-chart for large counts, whose limits widen by as much as successive periods really differ.
+
+    The limits are p ± `limit`·σ·√(p(1−p)/n), clipped to [0, 1], where σ = `dispersion` is the mean moving
+    range of the baseline's scores over 1.128. The centre p is the law's: see `Counts.from_baseline`.
+
+    Laney (2002).
+
+    >>> from seqmon import Counts
+    >>> chart = Laney(baseline=4).run([900, 1100, 900, 1100, 1300, 1600], Counts(cases=10_000, risk=0.1))
+    >>> round(chart.procedure.dispersion, 2), chart.signals
+    (5.91, [6])
+    """
+
+    name = "laney"
+    title = "Laney's p′ chart"
+    suits = ("counts",)
+
+    dispersion: Annotated[
+        float | None, Field(gt=0, description="σ, the scores' standard deviation; by default the baseline's")
+    ] = None
+
+    def _estimated(self, observed: Floats, law: EventLaw) -> Self:
+        return self._replace(dispersion=self.dispersion or self._spread_of(law.score(observed)))
+
+    def _carried(self, earlier: Self) -> Self:
+        return self._replace(dispersion=earlier.dispersion)
+
+    def _inputs(self, observed: Floats, law: EventLaw) -> Sequence[Floats]:
+        return [zone_scores(law.score(observed) / (self.dispersion or 1), (observed == 0) | (observed == law.cases))]
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: EventLaw) -> Columns:
+        return self._proportion_columns(observed, law, self.dispersion or 1) | self._rule_column(memory)
+
+
+@parameters
+class Xmr(MovingRangeChart):
+    """Each value, or each period's proportion, against limits set by the baseline's own variation.
+
+    The limits are `centre` ± `limit`·`sd`: the baseline's mean, and its mean moving range over 1.128, so
+    the usual mean ± 2.66 moving ranges. For proportions they are clipped to [0, 1], and risks play no
+    part. `moving_range` is shown with its own limit, and does not signal.
+
+    >>> chart = Xmr(baseline=4).run([10, 12, 10, 12, 13, 17])
+    >>> chart.signals, round(chart.table["upper"][0], 2)
+    ([6], 16.32)
+    """
+
+    name = "xmr"
+    title = "XmR chart"
+    suits = ("counts", "values")
+
+    centre: Annotated[float | None, Field(description="by default the baseline's mean")] = None
+    sd: Annotated[float | None, Field(gt=0, description="by default the baseline's mean moving range / 1.128")] = None
+
+    def _estimated(self, observed: Floats, law: ScalarLaw) -> Self:
+        points = observed / _denominator(law)
+        centre = float(self._baseline_of(points).mean()) if self.centre is None else self.centre
+        return self._replace(centre=centre, sd=self.sd or self._spread_of(points))
+
+    def _carried(self, earlier: Self) -> Self:
+        return self._replace(centre=earlier.centre, sd=earlier.sd)
+
+    def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats]:
+        size = _denominator(law)
+        centre = law.expected / size if self.centre is None else self.centre
+        sd = self.sd or np.sqrt(np.where(law.variance > 0, law.variance, np.nan)) / size
+        least, most = law.bounds
+        return [zone_scores((observed / size - centre) / sd, (observed == least) | (observed == most))]
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: ScalarLaw) -> Columns:
+        assert self.centre is not None
+        assert self.sd is not None
+        points, reach = observed / _denominator(law), self.limit * self.sd
+        least, most = (0, 1) if isinstance(law, EventLaw) else (-math.inf, math.inf)
+        known = np.flatnonzero(~np.isnan(points))
+        ranges = np.full(len(points), np.nan)
+        ranges[known[1:]] = np.abs(np.diff(points[known]))
+        return {
+            "statistic": points,
+            **limit_columns(self.direction, max(self.centre - reach, least), min(self.centre + reach, most)),
+            "centre": self.centre,
+            "moving_range": ranges,
+            "range_limit": _RANGE_LIMIT * _MEAN_RANGE * self.sd,
+            **self._rule_column(memory),
+        }
+
+
+def _denominator(law: ScalarLaw) -> Floats | float:
+    return np.where(law.cases > 0, law.cases, np.nan) if isinstance(law, EventLaw) else 1.0

@@ -1,0 +1,175 @@
+"""Simultaneous CUSUMs on related outcomes, with secondary limits."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from seqmon._arrays import Floats
+from seqmon.errors import InputError
+from seqmon.outcomes.paired import OUTCOMES, Paired
+from seqmon.procedures.base import Columns, CommaSeparated, Sequential, parameters
+from seqmon.procedures.kernel import compiled, drive, inlined, threshold
+
+Each = Annotated[tuple[Annotated[float, Field(gt=0)], ...] | None, CommaSeparated]
+"""One number an outcome, or one for all."""
+
+STEINER = Paired(1 / (1 + math.exp(2.3)), 1 / (1 + math.exp(4.5)), association=2.5)
+_STEINER_DESIGN: dict[str, Any] = {
+    "odds_ratios": (math.exp(-1.7 + 2.3), math.exp(-2.9 + 4.5)),
+    "weights": "whole",
+    "primary": (32.0, 70.0),
+    "secondary": (17.0, 38.0),
+}
+
+
+@inlined
+def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
+    outcomes = len(inputs)
+    alone = highest = runner_up = 0.0
+    for outcome in range(outcomes):
+        total = memory[outcome] = max(0.0, memory[outcome] + inputs[outcome])
+        alone = max(alone, total / constants[outcome])
+        together = total / constants[outcomes + outcome]
+        highest, runner_up = max(highest, together), max(runner_up, min(highest, together))
+    return max(alone, runner_up)
+
+
+@compiled
+def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
+    drive(_step, parameters, state, block, trace)
+
+
+@parameters
+class PairedCusum(Sequential):
+    """One CUSUM an outcome, with lower limits for when two rise together.
+
+    Each sum's weight is the log-likelihood ratio for a change in its own outcome's odds, given the earlier
+    outcomes. The `reason` is `joint` when any two sums reach their `secondary` limits; else it names the
+    outcome whose sum reaches its `primary` limit. The statistic is the nearest of these rules, as a
+    multiple of its limits, so `limit` scales them all. Each sum has a column, named for its outcome.
+
+    With `weights=whole`, a sum counts in `units` of log-likelihood, and its weights are rounded. By
+    default the unit makes an uneventful patient's weight −`resolution`.
+
+    Steiner, Cook & Farewell (1999).
+
+    >>> chart = PairedCusum(preset="steiner").run([(1, 0), (1, 1), (1, 1)])
+    >>> chart.table.select("first", "second", "reason").row(-1)
+    (21.0, 58.0, 'joint')
+    """
+
+    name = "paired-cusum"
+    title = "Paired CUSUM"
+    suits = ("paired",)
+    _advance = _advance
+    _memory = OUTCOMES
+
+    limit: Annotated[float, Field(gt=0, description="a multiplier of all the primary and secondary limits")] = 1.0
+    preset: Annotated[
+        Literal["steiner"] | None, Field(description="the paper's law, changes, whole weights and limits, as defaults")
+    ] = None
+    odds_ratios: Annotated[Each, Field(description="the change to detect in each outcome; 2 by default")] = None
+    primary: Annotated[Each, Field(description="each sum's own limit; by default a log-likelihood of 4.5")] = None
+    secondary: Annotated[Each, Field(description="the limits for two sums together; by default half the primary")] = (
+        None
+    )
+    joint: Annotated[bool, Field(description="use the secondary limits")] = True
+    weights: Annotated[
+        Literal["exact", "whole"] | None, Field(description="exact by default; whole numbers allow an exact design")
+    ] = None
+    resolution: Annotated[int, Field(ge=1, description="whole weights: the units that an uneventful patient earns")] = 1
+    units: Annotated[Each, Field(description="whole weights: each sum's log-likelihood per unit")] = None
+    direction: Annotated[
+        Literal["up", "down"], Field(description="the side that may signal; down divides the odds by their ratios")
+    ] = "up"
+
+    def __post_init__(self) -> None:
+        if self.odds_ratios and min(self.odds_ratios) <= 1:
+            raise InputError("odds_ratios must be above 1; to watch for a fall, add direction=down")
+        if (self.units or self.resolution != 1) and self._given("weights") != "whole":
+            raise InputError("units and resolution apply only with weights=whole")
+        if self.preset and not self.primary and (self.weights == "exact" or self.resolution != 1):
+            raise InputError("the preset's limits are on the scale of its own whole weights: give primary limits")
+
+    def _default_law(self) -> Paired:
+        if not self.preset:
+            raise InputError("paired-cusum needs the outcomes' in-control risks, or preset=steiner")
+        return STEINER
+
+    def _given(self, name: str) -> Any:
+        return getattr(self, name) or (_STEINER_DESIGN.get(name) if self.preset else None)
+
+    def _each(self, name: str, law: Paired, default: Sequence[float]) -> tuple[float, ...]:
+        numbers = tuple(self._given(name) or default)
+        if len(numbers) not in (1, len(law.outcomes)):
+            raise InputError(f"{name} has {len(numbers)} numbers, but there are {len(law.outcomes)} outcomes")
+        return numbers * (len(law.outcomes) // len(numbers))
+
+    def _effects(self, law: Paired) -> list[float]:
+        return [ratio if self.direction == "up" else 1 / ratio for ratio in self._each("odds_ratios", law, [2.0])]
+
+    def _units(self, law: Paired) -> tuple[float, ...] | None:
+        if self._given("weights") != "whole":
+            return None
+        if self.units:
+            return self._each("units", law, ())
+        risks = (STEINER if self.preset else law).risks
+        if any(risk.ndim or risk == 0 for risk in risks):
+            raise InputError("whole weights need units when risks differ between patients, or are 0")
+        changes = zip(self._effects(law), risks, strict=True)
+        return tuple(abs(math.log1p((effect - 1) * risk)) / self.resolution for effect, risk in changes)
+
+    def _limits(self, law: Paired) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The primary and the secondary limits, before `limit` multiplies them."""
+        primary = self._each("primary", law, [4.5 / unit for unit in self._units(law) or [1.0]])
+        if not self.joint:
+            return primary, (math.inf,) * len(primary)
+        halves = tuple(limit / 2 for limit in primary)
+        secondary = halves if self.primary and not self.secondary else self._each("secondary", law, halves)
+        if any(low > high for low, high in zip(secondary, primary, strict=True)):
+            raise InputError("a secondary limit cannot be above its primary limit")
+        return primary, secondary
+
+    def _settled(self, law: Paired, length: int | None) -> Self:
+        primary, secondary = self._limits(law)
+        return self._replace(
+            odds_ratios=self._each("odds_ratios", law, [2.0]),
+            weights=self._given("weights") or "exact",
+            units=self._units(law),
+            primary=primary,
+            secondary=secondary if self.joint else None,
+        )
+
+    def _inputs(self, observed: Floats, law: Paired) -> Sequence[Floats]:
+        units = self._units(law)
+        weights = []
+        for outcome, effect in enumerate(self._effects(law)):
+            strata = law.strata(observed, outcome)
+            parts: list[Any] = [math.log(effect), *(np.log1p((effect - 1) * risk) for _, risk in strata)]
+            # Rounding the parts, not their sum, keeps a batch's weight the sum of its patients'.
+            per_event, *per_patient = [np.rint(part / units[outcome]) for part in parts] if units else parts
+            earned = sum(patients * each for (patients, _), each in zip(strata, per_patient, strict=True))
+            weights.append(observed[..., outcome] * per_event - earned)
+        return weights
+
+    def _constants(self, law: Paired) -> Sequence[float]:
+        primary, secondary = self._limits(law)
+        return *primary, *secondary
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: Paired) -> Columns:
+        primary, secondary = self._limits(law)
+        sums = np.column_stack([memory[name] for name in law.outcomes])
+        alone, together = sums / primary, np.sort(sums / secondary, axis=1)[:, -2]
+        least = threshold(self.limit)
+        reason = np.where(together >= least, len(primary), np.where(alone.max(axis=1) >= least, alone.argmax(1), -1))
+        names = dict(enumerate((*law.outcomes, "joint")))
+        return {
+            "statistic": np.maximum(alone.max(axis=1), together),
+            "upper": self.limit,
+            **{name: memory[name] for name in law.outcomes},
+            "reason": pl.Series(reason).replace_strict(names, default=None, return_dtype=pl.String),
+        }

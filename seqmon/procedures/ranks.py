@@ -1,0 +1,172 @@
+"""Sequential rank tests, which compare groups of subjects who are each measured several times."""
+
+from abc import abstractmethod
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from seqmon._arrays import Floats, Integers, Numbers
+from seqmon.errors import InputError, suggestion
+from seqmon.outcomes import Longitudinal
+from seqmon.procedures import sequential_ranks as recursion
+from seqmon.procedures.base import CommaSeparated, Direction, Procedure, limit_columns, parameters, sides, tabulate
+from seqmon.procedures.boundaries import brownian_limit, random_walk_limit, shared_alpha, vostrikova_limit
+from seqmon.procedures.chart import Chart
+
+_MOST_VISITS = 100
+
+
+@parameters
+class RankTest(Procedure):
+    """A test on Uᵢ, group i's total of its completed subjects' standardised sequential ranks.
+
+    The m-th measurement of its visit, all groups pooled, has the mid-rank R among the first m, and
+    Z = (R − (m+1)/2)/√((m²−1)/12). σ̂² is the sum of the pooled covariance matrix of a subject's Z.
+
+    The statistic stands at each row that completes a subject, and is the furthest watched group's:
+    `group` names it, and `side` says whether it is above or below the rest. Two-sided, it is an absolute
+    value. Once a group has `group_size` completed subjects, its rows are left out, with `ended` true.
+    """
+
+    suits = ("measurements",)
+    _form: ClassVar[int]
+
+    limit: Annotated[float | None, Field(gt=0, description="by default the limit for alpha")] = None
+    start: Annotated[int, Field(ge=1, description="the first completed subject that may signal")] = 11
+    alpha: Annotated[float, Field(gt=0, lt=1, description="the chance of a false alarm in any watched group")] = 0.05
+    group_size: Annotated[
+        int | None, Field(ge=1, description="the most subjects in a group; by default the largest group's")
+    ] = None
+    visits: Annotated[
+        int | None,
+        Field(ge=1, le=_MOST_VISITS, description="the measurements that complete a subject; by default all seen"),
+    ] = None
+    watch: Annotated[
+        tuple[str, ...] | None,
+        CommaSeparated,
+        Field(description="the groups to test; by default all but the last in sorted order"),
+    ] = None
+    direction: Direction = "both"
+
+    def run(self, observed: Numbers, law: Any = None) -> Chart:
+        """Judge the measurements, in order of arrival, whose layout is `law`."""
+        if not isinstance(law, Longitudinal):
+            raise InputError(f"{self.name} needs each value's subject, group and visit: Longitudinal(...)")
+        values = law.observe(observed)
+        settled = self._settled(law)
+        watched = np.isin(law.groups, settled.watch or ())
+        trace = settled._trace(values[None], law.subject, law.visit, law.group[None], watched)[0]
+        assert settled.limit is not None
+        levels, signed = trace[:, recursion.LEVEL], trace[:, recursion.STATISTIC]
+        limits = limit_columns("down" if self.direction == "down" else "up", -settled.limit, settled.limit)
+        columns = {
+            "statistic": np.abs(signed) if self.direction == "both" else signed,
+            **limits,
+            "group": pl.Series(law.groups, dtype=pl.String).gather(_whole(trace[:, recursion.GROUP])),
+            "side": _whole(np.sign(signed)).replace_strict({1: "up", -1: "down"}, default=None, return_dtype=pl.String),
+            "completed": _whole(trace[:, recursion.COMPLETED]),
+            "ended": trace[:, recursion.ENDED] == 1,
+        }
+        return Chart(settled, tabulate(columns, levels, settled.limit), levels)
+
+    @abstractmethod
+    def _limit_for(self, alpha: float, group_size: int, sides: int) -> float: ...
+
+    def _settled(self, law: Longitudinal) -> Self:
+        if len(law.groups) < 2:
+            raise InputError(f"{self.name} compares two or more groups, but the data has {len(law.groups)}")
+        seen = int(law.visit.max()) + 1
+        if seen > (most := self.visits or _MOST_VISITS):
+            raise InputError(f"the data has {seen} different visits, but a subject can have at most {most}")
+        for label in self.watch or ():
+            if label not in law.groups:
+                raise InputError(f"there is no group {label!r} to watch. {suggestion(label, law.groups)}")
+        sizes = np.bincount(law.group[np.unique(law.subject, return_index=True)[1]])
+        watch = tuple(dict.fromkeys(self.watch or law.groups[:-1]))
+        return self._planned(self.group_size or int(sizes.max()), self.visits or seen, watch)
+
+    def _planned(self, group_size: int, visits: int, watch: tuple[str, ...]) -> Self:
+        alpha = shared_alpha(self.alpha, len(watch))
+        limit = self.limit or self._limit_for(alpha, group_size, sum(sides(self.direction)))
+        return self._replace(group_size=group_size, visits=visits, watch=watch, limit=limit)
+
+    def _trace(self, values: Floats, subject: Integers, visit: Integers, group: Integers, watched: Any) -> Floats:
+        """Run the recursion on `values[series, row]`, whose groups are `group[series, row]`."""
+        constants = (self._form, self.visits, self.group_size, self.start, *sides(self.direction), subject.max() + 1)
+        trace = np.full((*values.shape, recursion.ENDED + 1), np.nan)
+        recursion.advance(
+            np.array(constants, dtype=np.int64),
+            np.array(watched, dtype=np.int64),
+            subject,
+            visit,
+            np.ascontiguousarray(group),
+            recursion.order_codes(values),
+            trace,
+        )
+        return trace
+
+
+def _whole(numbers: Floats) -> pl.Series:
+    return pl.Series(np.ascontiguousarray(numbers), nan_to_null=True).cast(pl.Int64)
+
+
+@parameters
+class RankPocock(RankTest):
+    """Compares groups by ranks after every completed subject: the earliest stop when they differ greatly.
+
+    It signals at |Uᵢ|/(σ̂·√Jᵢ(t)) ≥ Vostrikova's limit, where Jᵢ(t) counts the group's completed subjects.
+    Samuylova (2012), Test 4.1.
+
+    >>> layout = Longitudinal(subject=range(60), group=["a", "b"] * 30, visit=[1] * 60)
+    >>> RankPocock().run([(-1) ** row * row for row in range(60)], layout).first_signal
+    21
+    """
+
+    name = "rank-pocock"
+    title = "Rank test (Pocock)"
+    _form = recursion.POCOCK
+
+    def _limit_for(self, alpha: float, group_size: int, sides: int) -> float:
+        return vostrikova_limit(alpha * 2 / sides, group_size)
+
+
+@parameters
+class RankObf(RankTest):
+    """Compares groups by ranks, saving its chance of error for the end: the most powerful of the three.
+
+    It signals at |Uᵢ|/(σ̂·√`group_size`) ≥ the limit of Brownian motion. Samuylova (2012), Test 4.2.
+
+    >>> layout = Longitudinal(subject=range(60), group=["a", "b"] * 30, visit=[1] * 60)
+    >>> RankObf().run([(-1) ** row * row for row in range(60)], layout).first_signal
+    25
+    """
+
+    name = "rank-obf"
+    title = "Rank test (O'Brien–Fleming)"
+    _form = recursion.OBF
+
+    def _limit_for(self, alpha: float, group_size: int, sides: int) -> float:
+        return brownian_limit(alpha, sides)
+
+
+@parameters
+class RankSign(RankTest):
+    """Counts the subjects who rank above the middle, less those below: it needs no large groups.
+
+    It signals when |Σ sign(a subject's sum of Z)| reaches the whole number that a simple random walk
+    reaches within `group_size` steps with the chance closest to α. Samuylova (2012), Test 4.3.
+
+    >>> layout = Longitudinal(subject=range(40), group=["a", "b"] * 20, visit=[1] * 40)
+    >>> chart = RankSign().run([(-1) ** row * row for row in range(40)], layout)
+    >>> chart.procedure.limit, chart.first_signal
+    (10.0, 21)
+    """
+
+    name = "rank-sign"
+    title = "Rank test (signs)"
+    _form = recursion.SIGN
+
+    def _limit_for(self, alpha: float, group_size: int, sides: int) -> float:
+        return random_walk_limit(alpha, group_size, sides)
