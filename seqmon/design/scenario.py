@@ -14,6 +14,7 @@ from seqmon.outcomes.law import Law
 class Truth:
     """A change of size `effect`, an odds ratio or a shift as the law measures it. None is no change.
 
+    Paired outcomes take one odds ratio for all, or a tuple with one each.
     It begins at observation `change_at`, and takes `drift_over` observations to reach its full size,
     in equal steps of the log odds or of the mean.
     """
@@ -61,7 +62,9 @@ class Scenario:
         return self.part_of_effect(observations / self.truth.drift_over)
 
     def part_of_effect(self, share: Any) -> Any:
-        return share * self.full_effect if self.law.effect == "shift" else self.full_effect**share
+        if isinstance(effect := self.full_effect, tuple):
+            return tuple(ratio**share for ratio in effect)
+        return share * effect if self.law.effect == "shift" else effect**share
 
     def in_control(self) -> "Scenario":
         return replace(self, truth=IN_CONTROL)
@@ -116,6 +119,11 @@ def truth_of(law: Law, true_odds_ratio: Any, true_shift: float | None, change_at
     ratios = np.asarray(effect, dtype=np.float64)
     if not np.all((ratios > 0) & np.isfinite(ratios)):
         raise InputError(f"true_odds_ratio is {effect}: it must be above 0")
-    if ratios.ndim and law.kind in ("binary", "counts"):
-        raise InputError("true_odds_ratio must be one number")
-    return Truth(None if np.all(ratios == 1) else ratios if ratios.ndim else float(ratios), change_at, drift_over)
+    if ratios.ndim and ratios.shape != (len(getattr(law, "outcomes", ())),):
+        raise InputError("true_odds_ratio must be one number, or for paired outcomes one an outcome")
+    effect = tuple(ratios.tolist()) if ratios.ndim else float(ratios)
+    return Truth(None if np.all(ratios == 1) else effect, change_at, drift_over)
+
+
+def changed(law: Any, effect: Any) -> Any:
+    return law.changed_by(effect) if isinstance(effect, tuple) else law.changed(effect)

@@ -1,0 +1,168 @@
+"""Markov chains over the states in which a procedure has not yet signalled."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seqmon._arrays import Floats
+from seqmon.procedures.kernel import compiled
+
+# Past this, rounding in a sparse solve is as large as the chance of a signal.
+_LONGEST_SOLVABLE = 1e14
+
+
+class NoChainError(Exception):
+    """No chain of a workable size describes this procedure under this law, so it must be simulated."""
+
+
+class Chain(ABC):
+    """Observation `index`, from 1, moves a distribution over the states; `effect` is the change then in force."""
+
+    method: str
+    start: Floats
+    settles_at = 1
+    """The index from which steps differ only by their effect."""
+
+    @abstractmethod
+    def forward(self, mass: Floats, index: int, effect: Any, steps: int = 1) -> tuple[Floats, Floats]:
+        """The mass that signals at each of these steps, and the mass that is left."""
+
+    @abstractmethod
+    def backward(self, values: Floats, index: int, effect: Any) -> Floats:
+        """Each state's expectation of `values` one step on, with 0 for a signal."""
+
+    @abstractmethod
+    def remaining(self, effect: Any) -> Floats:
+        """The expected observations from each state up to the signal, once the chain has settled."""
+
+    def sharper_arl(self, effect: Any) -> tuple[float, str] | None:
+        """The ARL under a lasting effect and its method, if there is a better way to it than this chain."""
+        return None
+
+
+class Step(NamedTuple):
+    moves: Any
+    """`[from, to]`, dense or sparse."""
+    signal: Floats
+
+
+class MatrixChain(Chain):
+    """A chain that writes each step out as a matrix."""
+
+    _kept: tuple[Any, Step] | None = None
+
+    @abstractmethod
+    def _step(self, index: int, effect: Any) -> Step: ...
+
+    def step(self, index: int, effect: Any) -> Step:
+        key = min(index, self.settles_at), effect
+        if self._kept is None or self._kept[0] != key:
+            self._kept = key, self._step(key[0], effect)
+        return self._kept[1]
+
+    def forward(self, mass: Floats, index: int, effect: Any, steps: int = 1) -> tuple[Floats, Floats]:
+        signals = np.empty(steps)
+        for taken in range(steps):
+            if taken == 0 or index + taken <= self.settles_at:
+                moves, signal = self.step(index + taken, effect)
+                arrivals = moves.T
+            signals[taken], mass = mass @ signal, arrivals @ mass
+        return signals, mass
+
+    def backward(self, values: Floats, index: int, effect: Any) -> Floats:
+        return self.step(index, effect).moves @ values
+
+    def remaining(self, effect: Any) -> Floats:
+        moves, signal = self.step(self.settles_at, effect)
+        return _eliminate(moves, signal) if isinstance(moves, np.ndarray) else _solve_sparse(moves, signal)
+
+
+class BothSides(Chain):
+    """Two CUSUMs that watch opposite sides, from the two one-sided chains, with no approximation.
+
+    The two weights of an observation add up to less than 0, so when one sum signals the other is at 0,
+    its state 0. Each side's own distribution therefore evolves alone, but for losing there what the
+    other side signals. A distribution here is the two, halved and joined.
+    """
+
+    def __init__(self, up: Chain, down: Chain) -> None:
+        self.up, self.down, self.cut = up, down, len(up.start)
+        self.method, self.start = up.method, np.concatenate((up.start, down.start)) / 2
+
+    def forward(self, mass: Floats, index: int, effect: Any, steps: int = 1) -> tuple[Floats, Floats]:
+        upper, lower, signals = mass[: self.cut], mass[self.cut :], np.empty(steps)
+        for taken in range(steps):
+            [above], upper = self.up.forward(upper, index, effect)
+            [below], lower = self.down.forward(lower, index, effect)
+            upper[0] -= below
+            # This takes `above` from state 0, in a way that keeps rounding from parting the two totals.
+            lower[0] = upper.sum() - lower[1:].sum()
+            signals[taken] = 2 * (above + below)
+        return signals, np.concatenate((upper, lower))
+
+    def backward(self, values: Floats, index: int, effect: Any) -> Floats:
+        upper, lower = values[: self.cut], values[self.cut :]
+        return np.concatenate(
+            (
+                self.up.backward(upper + lower[0], index, effect) - lower[0],
+                self.down.backward(lower + upper[0], index, effect) - upper[0],
+            )
+        )
+
+    def remaining(self, effect: Any) -> Floats:
+        sides = self.up.remaining(effect), self.down.remaining(effect)
+        shares = [side / side[0] if math.isfinite(side[0]) else np.ones(len(side)) for side in sides]
+        return (2 * np.concatenate(shares) - 1) * _either(sides[0][0], sides[1][0])
+
+    def sharper_arl(self, effect: Any) -> tuple[float, str] | None:
+        up, down = self.up.sharper_arl(effect), self.down.sharper_arl(effect)
+        return (_either(up[0], down[0]), up[1]) if up and down else None
+
+
+def _either(first_arl: float, second_arl: float) -> float:
+    rate = 1 / first_arl + 1 / second_arl
+    return 1 / rate if rate else math.inf
+
+
+@compiled
+def _eliminate(moves: Floats, signal: Floats) -> Floats:
+    """Solve (I − moves)·x = 1 with no subtraction (Grassmann, Taksar & Heyman 1985), so any ARL keeps its digits."""
+    size = len(signal)
+    moves, signal, time, leaving = moves.copy(), signal.copy(), np.ones(size), np.zeros(size)
+    for state in range(size - 1, -1, -1):
+        onward, total = moves[state], signal[state]
+        for other in range(state):
+            total += onward[other]
+        leaving[state] = total
+        for origin in range(state):
+            row = moves[origin]
+            if row[state] > 0 and total == 0:
+                time[origin] = math.inf
+            elif row[state] > 0:
+                share = row[state] / total
+                for other in range(state):
+                    row[other] += share * onward[other]
+                signal[origin] += share * signal[state]
+                time[origin] += share * time[state]
+    for state in range(size):
+        for other in range(state):
+            if moves[state, other] > 0:
+                time[state] += moves[state, other] * time[other]
+        time[state] /= leaving[state]
+    return time
+
+
+def _solve_sparse(moves: Any, signal: Floats) -> Floats:
+    from scipy.sparse import identity
+    from scipy.sparse.linalg import splu
+
+    never = np.full(len(signal), math.inf)
+    if not signal.any():
+        return never
+    try:
+        times = splu((identity(len(signal)) - moves).tocsc()).solve(np.ones(len(signal)))
+    except RuntimeError:  # Singular: from some state no signal can be reached.
+        return never
+    return times if times.min() > 0.5 and times.max() < _LONGEST_SOLVABLE else never

@@ -1,0 +1,92 @@
+"""Which deterministic method, if any, describes a procedure under a law."""
+
+from typing import Any
+
+import numpy as np
+
+from seqmon.design import walks
+from seqmon.design.chain import BothSides, Chain, NoChainError
+from seqmon.design.cusum_chain import CusumChain
+from seqmon.design.quadrature import Quadrature
+from seqmon.design.scenario import Scenario
+from seqmon.design.support import Support
+from seqmon.design.zones import Gaps, NormalShewhart, Zones
+from seqmon.outcomes import Binary, Values
+from seqmon.procedures.cusum import Cusum
+from seqmon.procedures.ewma import Ewma
+from seqmon.procedures.g_chart import GChart
+from seqmon.procedures.linear_lr import LinearisedLr
+from seqmon.procedures.lr import Lr
+from seqmon.procedures.p_chart import PChart
+from seqmon.procedures.shewhart import Shewhart
+
+COARSER = 0.75
+"""The fineness whose answer, set beside the usual one, gives a figure's error."""
+# On events, a mesh's own error is far above that of taking a moving limit as settled this early.
+_SETTLED_ON_EVENTS = 1e-5
+
+
+def chain_for(procedure: Any, scenario: Scenario, limit: float, fineness: float = 1.0) -> Chain:
+    """The chain of a settled procedure at this limit. It raises `NoChainError` if there is none."""
+    law = scenario.law
+    if procedure.start > 1 or scenario.in_order:
+        raise NoChainError
+    if type(law) is Values:
+        return _on_values(procedure, law, scenario.full_effect, limit, fineness)
+    if isinstance(procedure, GChart):
+        return Gaps(procedure, law, limit)
+    if isinstance(procedure, Cusum | Ewma | LinearisedLr | Lr | PChart | Shewhart):
+        # A grid's error falls slowly and unevenly, so its comparison needs a larger step than a quadrature's.
+        return _on_events(procedure, Support(law), scenario.full_effect, limit, fineness**2.4)
+    raise NoChainError
+
+
+def forward_odds_ratio(procedure: Any, law: Any) -> float | None:
+    """The odds ratio of a chart that `forward` can follow: a one-sided CUSUM on single patients."""
+    if isinstance(procedure, Cusum) and type(law) is Binary and procedure.start == 1 and procedure.direction != "both":
+        return next(iter(procedure._effects(law).values()))
+    return None
+
+
+def _on_values(procedure: Any, law: Values, shift: float, limit: float, fineness: float) -> Chain:
+    if isinstance(procedure, Cusum):
+        changes = procedure._effects(law).values()
+        return _joined([Quadrature(walks.cusum_walk(change, limit), shift, fineness) for change in changes])
+    if isinstance(procedure, Shewhart):
+        return NormalShewhart(procedure, limit)
+    if isinstance(procedure, Ewma) and law.sd.ndim and np.ptp(law.sd):
+        raise NoChainError
+    return Quadrature(_walk(procedure, law, limit, walks.SETTLED), shift, fineness)
+
+
+def _on_events(procedure: Any, support: Support, odds_ratio: float, limit: float, fineness: float) -> Chain:
+    if isinstance(procedure, Cusum):
+        changes = procedure._effects(support.law).values()
+        return _joined([CusumChain(support, change, limit, fineness) for change in changes])
+    if isinstance(procedure, PChart | Shewhart):
+        return Zones(procedure, support, limit)
+    # With a case mix, an EWMA also remembers its variance: a second dimension.
+    if isinstance(procedure, Ewma) and not support.constant:
+        raise NoChainError
+    from seqmon.design.mesh import Mesh
+
+    walk = _walk(procedure, support.law, limit, _SETTLED_ON_EVENTS)
+    if isinstance(procedure, Lr):
+        [increments] = procedure._inputs(support.observed, support.law)
+    else:
+        increments = walk.gain * support.law.score(support.observed)
+    return Mesh(walk, support, increments, odds_ratio, fineness)
+
+
+def _walk(procedure: Any, law: Any, limit: float, settled: float) -> walks.Walk:
+    if isinstance(procedure, Ewma):
+        return walks.ewma_walk(procedure, limit, settled)
+    if isinstance(procedure, LinearisedLr):
+        return walks.linearised_walk(procedure, limit, settled)
+    if isinstance(procedure, Lr) and procedure.direction != "both":
+        return walks.lr_walk(procedure, next(iter(procedure._effects(law).values())), limit)
+    raise NoChainError
+
+
+def _joined(sides: list[Chain]) -> Chain:
+    return sides[0] if len(sides) == 1 else BothSides(*sides)

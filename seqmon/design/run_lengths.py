@@ -1,0 +1,192 @@
+"""The run length of any sequential procedure under any law, and its measures."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from seqmon.design.chain import NoChainError
+from seqmon.design.figure import Figure
+from seqmon.design.scenario import Scenario, check_chance, check_count, scenario_of, truth_of
+from seqmon.design.simulated import MAX_LENGTH, Simulated
+from seqmon.design.simulation import settled
+from seqmon.design.solved import Solved
+from seqmon.errors import InputError
+from seqmon.procedures.base import Sequential
+
+Method = Literal["auto", "simulation"]
+
+
+@dataclass(frozen=True, eq=False)
+class RunLength:
+    """The number of observations t up to and including the first signal. τ is the first changed one.
+
+    Each measure is worked out when it is asked for, as a `Figure`: a float with a `method` and an `error`.
+    Where a measure takes a `horizon`, the default is the one given to `run_length`.
+    """
+
+    procedure: Sequential
+    """The procedure, with every default filled in."""
+    horizon: int | None
+    _scenario: Scenario = field(repr=False)
+    _engine: Solved | Simulated = field(repr=False)
+
+    @property
+    def arl(self) -> Figure:
+        """E[t], the average run length."""
+        return self._unbounded("arl")
+
+    @property
+    def median(self) -> Figure:
+        return self.quantile(0.5)
+
+    def quantile(self, share: float) -> Figure:
+        """The least n with P(t ≤ n) ≥ `share`."""
+        check_chance("share", share)
+        return self._unbounded("quantile", share)
+
+    def distribution(self, horizon: int | None = None) -> pl.DataFrame:
+        """One row an observation: `index`, `probability` P(t = index) and `cumulative` P(t ≤ index)."""
+        chances = self._engine.chances(self._horizon(horizon))
+        index, cumulative = np.arange(1, len(chances) + 1), np.minimum(np.cumsum(chances), 1.0)
+        return pl.DataFrame({"index": index, "probability": chances, "cumulative": cumulative})
+
+    def alarm_probability(self, horizon: int | None = None) -> Figure:
+        """P(t ≤ horizon). In control, this is the false-alarm probability."""
+        return self._engine.figure("alarm_probability", self._horizon(horizon))
+
+    def power(self, horizon: int | None = None) -> Figure:
+        """P(t ≤ horizon | t ≥ τ): the chance of finding the change, if no false alarm came first."""
+        horizon = self._horizon(horizon)
+        if horizon < self._scenario.truth.change_at:
+            raise InputError(f"the change comes at {self._scenario.truth.change_at}, after the horizon of {horizon}")
+        return self._engine.figure("power", horizon)
+
+    def mean_sample_number(self, horizon: int | None = None) -> Figure:
+        """E[min(t, horizon)]."""
+        return self._engine.figure("mean_sample_number", self._horizon(horizon))
+
+    def false_alarm_before_change(self, intensity: float | None = None) -> Figure:
+        """P(t < τ), for τ = `change_at`, or for a change that comes at each observation with chance `intensity`."""
+        if intensity is not None:
+            check_chance("intensity", intensity)
+            return self._unbounded("false_alarm_before_change", intensity)
+        before = self._scenario.truth.change_at - 1
+        return self.alarm_probability(before) if before else Figure(0.0, "exact")
+
+    def conditional_delay(self, change_at: int | None = None) -> Figure:
+        """CED(τ) = E[t − τ | t ≥ τ], by default for the τ given to `run_length`."""
+        change_at = self._scenario.truth.change_at if change_at is None else change_at
+        check_count("change_at", change_at)
+        return self._unbounded("conditional_delay", change_at)
+
+    def expected_delay(self, intensity: float | None = None) -> Figure:
+        """ED(τ) = E[max(0, t − τ)], or with an `intensity` its mean over a geometric τ."""
+        if intensity is not None:
+            check_chance("intensity", intensity)
+            return self._unbounded("expected_delay", intensity)
+        delay, early = self.conditional_delay(), self.false_alarm_before_change()
+        if early == 1:
+            return Figure(0.0, early.method)
+        return Figure(
+            delay * (1 - early),
+            delay.method,
+            lambda: float(np.hypot(delay.error * (1 - early), delay * early.error)),
+            delay.censored,
+        )
+
+    @property
+    def minimax_delay(self) -> Figure:
+        """The highest CED(τ) over all τ. A simulation tries four, from the first observation to the steady state."""
+        return self._unbounded("minimax_delay")
+
+    @property
+    def steady_state_delay(self) -> Figure:
+        """CED(τ) for a change that comes late. Add 1 for the steady-state ARL."""
+        return self._unbounded("steady_state_delay")
+
+    def _horizon(self, horizon: int | None) -> int:
+        if (checked := self._scenario.checked_horizon(self.horizon if horizon is None else horizon)) is None:
+            raise InputError("this measure needs a horizon")
+        return checked
+
+    def _unbounded(self, measure: str, *arguments: Any) -> Figure:
+        if self._scenario.in_order:
+            raise InputError(
+                f"{measure} needs observations without end, but these stop at {self._scenario.law.size}: "
+                "leave out in_order to draw from them at random"
+            )
+        return self._engine.figure(measure, *arguments)
+
+
+def run_length(
+    procedure: Sequential,
+    law: Any = None,
+    *,
+    true_odds_ratio: float | tuple[float, ...] | None = None,
+    true_shift: float | None = None,
+    change_at: int = 1,
+    drift_over: int = 1,
+    horizon: int | None = None,
+    in_order: bool = False,
+    method: Method = "auto",
+    runs: int | None = None,
+    seed: int = 0,
+    max_length: int = MAX_LENGTH,
+) -> RunLength:
+    """How long the procedure takes to signal, in control or after a change.
+
+    `law` is standard normal if not given. Where it has one entry an observation, such as each patient's
+    risk, observations are drawn from it at random, or taken `in_order`. The change begins at `change_at`,
+    and grows evenly to its full size over `drift_over` observations.
+
+    A deterministic method is used wherever one applies. Otherwise, or with `method="simulation"`, there
+    are `runs` seeded runs, by default up to 20,000, each cut off at `max_length`.
+
+    >>> from seqmon import Cusum
+    >>> found = run_length(Cusum(shift=1, limit=4))
+    >>> round(found.arl, 4), found.arl.method, found.median
+    (335.3676, 'quadrature', 234.0)
+    """
+    law = law_or_default(procedure, law)
+    scenario = scenario_of(law, truth_of(law, true_odds_ratio, true_shift, change_at, drift_over), in_order)
+    horizon = scenario.checked_horizon(horizon)
+    procedure = settled(procedure, law, horizon)
+    horizon = horizon or getattr(procedure, "horizon", None)
+    check_count("max_length", max_length)
+    if is_deterministic(method):
+        try:
+            return RunLength(procedure, horizon, scenario, Solved(procedure, scenario, float(procedure.limit or 0)))
+        except NoChainError:
+            pass
+    if runs is not None:
+        check_count("runs", runs)
+    return RunLength(procedure, horizon, scenario, Simulated(procedure, scenario, runs, seed, max_length))
+
+
+def alarm_probability(procedure: Sequential, law: Any = None, *, horizon: int | None = None, **others: Any) -> Figure:
+    """The chance of a signal within the horizon. It takes the arguments of `run_length`.
+
+    >>> from seqmon import Binary, Cusum
+    >>> round(alarm_probability(Cusum(limit=1), Binary([0.1, 0.2]), in_order=True), 6)
+    0.02
+    """
+    return run_length(procedure, law, horizon=horizon, **others).alarm_probability()
+
+
+def law_or_default(procedure: Any, law: Any) -> Any:
+    if not isinstance(procedure, Sequential):
+        named = getattr(procedure, "name", None)
+        if named is None or isinstance(procedure, type):
+            raise InputError(f"the first argument must be a procedure, such as Cusum(), not {procedure!r}")
+        raise InputError(f"{named} has no run length: rank_power and look_back_power give a test's size and power")
+    law = procedure._default_law() if law is None else law
+    procedure._check_suits(law)
+    return law
+
+
+def is_deterministic(method: str) -> bool:
+    if method not in ("auto", "simulation"):
+        raise InputError(f"method is {method!r}: it must be auto or simulation")
+    return method == "auto"
