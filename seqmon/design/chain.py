@@ -76,7 +76,7 @@ class MatrixChain(Chain):
 
     def remaining(self, effect: Any) -> Floats:
         moves, signal = self.step(self.settles_at, effect)
-        return _eliminate(moves, signal) if isinstance(moves, np.ndarray) else _solve_sparse(moves, signal)
+        return eliminate(moves, signal) if isinstance(moves, np.ndarray) else _solve_sparse(moves, signal)
 
 
 class BothSides(Chain):
@@ -127,7 +127,7 @@ def _either(first_arl: float, second_arl: float) -> float:
 
 
 @compiled
-def _eliminate(moves: Floats, signal: Floats) -> Floats:
+def eliminate(moves: Floats, signal: Floats) -> Floats:
     """Solve (I − moves)·x = 1 with no subtraction (Grassmann, Taksar & Heyman 1985), so any ARL keeps its digits."""
     size = len(signal)
     moves, signal, time, leaving = moves.copy(), signal.copy(), np.ones(size), np.zeros(size)
@@ -156,13 +156,21 @@ def _eliminate(moves: Floats, signal: Floats) -> Floats:
 
 def _solve_sparse(moves: Any, signal: Floats) -> Floats:
     from scipy.sparse import identity
-    from scipy.sparse.linalg import splu
+    from scipy.sparse.linalg import bicgstab, gmres, splu
 
-    never = np.full(len(signal), math.inf)
+    never, ones = np.full(len(signal), math.inf), np.ones(len(signal))
     if not signal.any():
         return never
+    system = (identity(len(signal)) - moves).tocsr()
+    # Factors of a chain with long jumps fill in, and take seconds where an iteration takes milliseconds.
+    for iterate, effort in ((bicgstab, {"maxiter": 500}), (gmres, {"restart": 150, "maxiter": 2})):
+        with np.errstate(all="ignore"):
+            times, _ = iterate(system, ones, rtol=1e-9, **effort)
+            # The inverse has no negative entry, so the residual bounds every relative error.
+            if np.abs(system @ times - 1).max() < np.clip(1e-14 * times.max(), 1e-7, 1e-3):
+                return times
     try:
-        times = splu((identity(len(signal)) - moves).tocsc()).solve(np.ones(len(signal)))
+        times = splu(system.tocsc(), diag_pivot_thresh=0).solve(ones)
     except RuntimeError:  # Singular: from some state no signal can be reached.
         return never
     return times if times.min() > 0.5 and times.max() < _LONGEST_SOLVABLE else never

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from seqmon._arrays import Floats
-from seqmon.design.chain import MatrixChain, NoChainError, Step
+from seqmon.design.chain import MatrixChain, NoChainError, Step, eliminate
 from seqmon.design.walks import Walk, at
 from seqmon.procedures.kernel import compiled, inlined
 
@@ -31,17 +31,25 @@ class Quadrature(MatrixChain):
         else:
             self.lowest, self.highest = min(mean, walk.offset) - _REACH * self.sd, walk.ceilings[-1]
         moving = len(walk.ceilings) > 1
-        low, high, _, _ = self._range(int(np.argmax(walk.ceilings)) + 1 if moving else 1)
+        low, high, _, _ = self._widest = self._range(int(np.argmax(walk.ceilings)) + 1 if moving else 1)
         width = (high - low) / self.sd
-        # Nodes this close integrate a normal density to about 9 digits.
-        if (count := round(fineness * (1.75 * width + 8))) > _MOST_NODES * fineness:
+        # Nodes this close integrate a normal density to about 8 digits.
+        if (count := round(fineness * (1.7 * width + 7))) > _MOST_NODES * fineness:
             raise NoChainError
         self.nodes, self.weights = _rule(count)
-        if not moving and walk.start == low:
-            self.start = np.zeros(count + 1)
-            self.start[0] = 1.0
-        else:
-            self.start, self.settles_at = np.ones(1), len(walk.ceilings) + 1
+        starts_at_bottom = not moving and walk.start == low
+        self.start = np.zeros(count + 1 if starts_at_bottom else 1)
+        self.start[0] = 1.0
+        self.settles_at = 1 if starts_at_bottom else len(walk.ceilings) + 1
+
+    def sharper_arl(self, effect: Any) -> tuple[float, str] | None:
+        # No sharper, but one compiled call: for the usual charts, Python's share is most of the cost.
+        if self.settles_at > 2:
+            return None
+        low, high, floor, ceiling = self._widest
+        carried = self.walk.carried(_start_and_nodes(self.walk.start, low, high, self.nodes), 1)
+        mean = self.walk.gain * effect + self.walk.offset
+        return _arl(carried, mean, self.sd, self.nodes, self.weights, low, high, floor, ceiling), self.method
 
     def _range(self, index: int) -> tuple[float, float, float, float]:
         """The ends of the nodes, and the values that signal."""
@@ -71,7 +79,7 @@ def _rule(count: int) -> tuple[Floats, Floats]:
 
 
 @inlined
-def upper_tail(score: float) -> float:
+def _upper_tail(score: float) -> float:
     return math.erfc(score / math.sqrt(2)) / 2
 
 
@@ -91,7 +99,7 @@ def _normal_step(
     for state in range(len(carried)):
         centre = carried[state] + mean
         above, below, sunk = (
-            upper_tail((ceiling - centre) / sd), upper_tail((centre - floor) / sd), upper_tail((centre - low) / sd),
+            _upper_tail((ceiling - centre) / sd), _upper_tail((centre - floor) / sd), _upper_tail((centre - low) / sd),
         )  # fmt: skip
         signal[state], moves[state, 0] = above + below, sunk - below
         total = 0.0
@@ -108,3 +116,32 @@ def _normal_step(
         else:
             moves[state, len(nodes) - 1] = inside
     return moves, signal
+
+
+@compiled
+def _start_and_nodes(start: float, low: float, high: float, nodes: Floats) -> Floats:
+    values = np.full(len(nodes) + 1, start)
+    for node in range(len(nodes)):
+        values[node + 1] = low + (high - low) * nodes[node]
+    return values
+
+
+@compiled
+def _arl(
+    carried: Floats,
+    mean: float,
+    sd: float,
+    nodes: Floats,
+    weights: Floats,
+    low: float,
+    high: float,
+    floor: float,
+    ceiling: float,
+) -> float:
+    """From the first of `carried`, the start. The rest are the states."""
+    moves, signal = _normal_step(carried, mean, sd, nodes, weights, low, high, floor, ceiling)
+    remaining, arl = eliminate(moves[1:], signal[1:]), 1.0
+    for state in range(len(remaining)):
+        if moves[0, state] > 0:
+            arl += moves[0, state] * remaining[state]
+    return arl

@@ -10,7 +10,6 @@ from seqmon.design.chain import NoChainError
 from seqmon.design.figure import Figure
 from seqmon.design.scenario import Scenario, check_chance, check_count, scenario_of, truth_of
 from seqmon.design.simulated import MAX_LENGTH, Simulated
-from seqmon.design.simulation import settled
 from seqmon.design.solved import Solved
 from seqmon.errors import InputError
 from seqmon.procedures.base import Sequential
@@ -152,7 +151,7 @@ def run_length(
     law = law_or_default(procedure, law)
     scenario = scenario_of(law, truth_of(law, true_odds_ratio, true_shift, change_at, drift_over), in_order)
     horizon = scenario.checked_horizon(horizon)
-    procedure = settled(procedure, law, horizon)
+    procedure = procedure._settled(law, horizon)
     horizon = horizon or getattr(procedure, "horizon", None)
     check_count("max_length", max_length)
     if is_deterministic(method):

@@ -5,7 +5,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,8 +76,8 @@ def lr_walk(procedure: Lr, shift: float, limit: float) -> Walk:
     )
 
 
-def at(by_index: Floats, index: int) -> Any:
-    return by_index[min(index, len(by_index)) - 1]
+def at(by_index: Floats, index: int) -> float:
+    return by_index.item(index - 1 if index < len(by_index) else -1)
 
 
 def _indices(rate: float, settled: float) -> Floats:
