@@ -1,0 +1,197 @@
+"""Frisén & Sonesson (2006): how near the EWMA and its variants come to the optimal method."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import polars as pl
+
+from seqmon.design import Figure, RunLength, best_weight, calibrate, run_length
+from seqmon.papers.paper import Erratum, Finding, Paper, Point, Row
+from seqmon.procedures import EwLnLr, EwLr, Ewma, LinLr, Lr, Shewhart
+
+# The change's intensity ν, and the false-alarm probability P(t < τ).
+_Case = tuple[float, float]
+_CASES = ((0.01, 0.75), (0.1, 0.25), (0.1, 0.1))
+_SHIFTS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
+_WEIGHTS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9)
+_VARIANTS = ("EWMAa", "EWMAe", "LinLR", "EWLR", "EWlnLR")
+_MODIFIED = ["LinLR", "EWLR", "EWlnLR"]
+_SOUGHT = (0.005, 0.995)
+
+_ARL_BY_WEIGHT = "Figure 1: the ARL after a shift, at an in-control ARL of 100"
+_FALSE_ALARMS = "Figure 2: the false-alarm probability, at an in-control ARL of 100"
+_CONDITIONAL = "Figure 3: the conditional expected delay"
+_BOUNDS = "Figure 4: the expected delay of LR and Shewhart"
+_BY_WEIGHT = "Figure 5: the expected delay over LR's, by weight"
+_AT_DEFAULT = "Figure 6: the expected delay over LR's, at the weight λ*"
+_AT_BEST = "Figure 6: the expected delay over LR's, at the best weight"
+_BEST_WEIGHT = "Figure 7: the EWMA's best weight"
+_RELATIVE = "expected delay over LR's"
+
+
+def _method(name: str, shift: float = 1.0, intensity: float = 0.01, weight: float = 0.5) -> Any:
+    if name in ("EWMAa", "EWMAe"):
+        return Ewma(weight=weight, direction="up", limits="asymptotic" if name == "EWMAa" else "exact")
+    if name in _MODIFIED:
+        return {"LinLR": LinLr, "EWLR": EwLr, "EWlnLR": EwLnLr}[name](shift=shift, intensity=intensity, weight=weight)
+    return Lr(shift=shift, intensity=intensity) if name == "LR" else Shewhart(direction="up")
+
+
+@cache
+def _at_false_alarm(method: Any, case: _Case) -> Any:
+    return calibrate(method, intensity=case[0], false_alarm_before_change=case[1])
+
+
+def _after_shift(name: str, shift: float, case: _Case, weight: float = 0.5) -> RunLength:
+    return run_length(_at_false_alarm(_method(name, shift, case[0], weight), case), true_shift=shift)
+
+
+def _recompute(row: Row) -> Figure:
+    given = row.settings
+    shift = float(given["shift"])
+    if row.procedure == "ewma":
+        ewma = calibrate(_method("EWMAa", weight=float(given["weight"])), arl=float(given["target_arl"]))
+        return run_length(ewma, true_shift=shift).arl
+    case = float(given["intensity"]), float(given["false_alarm_before_change"])
+    found = _after_shift("LR", shift, case)
+    if row.measure == "conditional_delay":
+        return found.conditional_delay(int(given["change_at"]))
+    return found.expected_delay(case[0])
+
+
+def _curves(quick: bool) -> Iterator[Point]:
+    yield from _at_equal_arl(quick)
+    yield from _by_time_of_change(quick)
+    for case in _CASES[1:2] if quick else _CASES:
+        for shift in (0.5, 2.0) if quick else _SHIFTS:
+            yield from _expected_delays(case, shift, quick)
+
+
+def _at_equal_arl(quick: bool) -> Iterator[Point]:
+    for weight in (0.01, 0.1, 0.5) if quick else (0.001, 0.002, 0.005, *_WEIGHTS, 1.0):
+        ewma = calibrate(_method("EWMAa", weight=weight), arl=100)
+        for shift in (1.0, 1.5, 3.0):
+            arl = run_length(ewma, true_shift=shift).arl
+            yield Point(_ARL_BY_WEIGHT, "EWMAa", f"shift {shift:g}", "weight", weight, "ARL", arl)
+    methods = {"Shewhart": _method("Shewhart"), "LR, shift 0.5": _method("LR", 0.5, 0.01)}
+    methods |= {f"EWMAa, weight {weight:g}": _method("EWMAa", weight=weight) for weight in (0.01, 0.1, 0.5)}
+    for name, method in methods.items():
+        in_control = run_length(calibrate(method, arl=100))
+        for intensity in (0.1,) if quick else (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5):
+            chance = in_control.false_alarm_before_change(intensity)
+            yield Point(_FALSE_ALARMS, "in control", name, "intensity", intensity, "P(t < τ)", chance)
+
+
+def _by_time_of_change(quick: bool) -> Iterator[Point]:
+    case, shift = _CASES[0], 0.25
+    methods = {name: _after_shift(name, shift, case) for name in ("LR", "Shewhart")}
+    for name, weight in (("EWlnLR", _default_weight(shift, case)), ("EWMAa", 0.01), ("EWMAa", 0.1), ("EWMAe", 0.01)):
+        if not quick or weight == 0.1:
+            methods[f"{name}, weight {weight:.2g}"] = _after_shift(name, shift, case, weight)
+    for name, found in methods.items():
+        for change_at in (1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 75, 100):
+            delay = found.conditional_delay(change_at)
+            yield Point(_CONDITIONAL, f"{_panel(case)}, shift {shift}", name, "change at", change_at, "delay", delay)
+
+
+def _expected_delays(case: _Case, shift: float, quick: bool) -> Iterator[Point]:
+    intensity, panel = case[0], _panel(case)
+    least, most = (_after_shift(name, shift, case).expected_delay(intensity) for name in ("LR", "Shewhart"))
+    yield Point(_BOUNDS, panel, "LR", "shift", shift, "expected delay", least)
+    yield Point(_BOUNDS, panel, "Shewhart", "shift", shift, "expected delay", most)
+
+    def relative(name: str, weight: float) -> float:
+        return _after_shift(name, shift, case, weight).expected_delay(intensity) / least
+
+    def best(name: str, criterion: Any) -> float:
+        return best_weight(
+            _method(name, shift, intensity),
+            criterion=criterion,
+            true_shift=shift,
+            intensity=intensity,
+            false_alarm_before_change=case[1],
+            between=(0.03, _SOUGHT[1]) if quick else _SOUGHT,
+        ).weight
+
+    for name in ("EWMAa", "EWLR", "EWlnLR") if quick else _VARIANTS:
+        if shift in (0.5, 1.0, 2.0):
+            for weight in (0.1, 0.5) if quick else _WEIGHTS:
+                point = "weight", weight, _RELATIVE, relative(name, weight)
+                yield Point(_BY_WEIGHT, f"{panel}, shift {shift:g}", name, *point)
+        if (default := _default_weight(shift, case)) > 0:
+            yield Point(_AT_DEFAULT, panel, name, "shift", shift, _RELATIVE, relative(name, default))
+        weight = best(name, "expected_delay")
+        yield Point(_AT_BEST, panel, name, "shift", shift, _RELATIVE, relative(name, weight))
+        if name == "EWMAa":
+            yield Point(_BEST_WEIGHT, panel, "expected delay", "shift", shift, "weight", weight)
+            yield Point(_BEST_WEIGHT, panel, "minimax", "shift", shift, "weight", best(name, "minimax_delay"))
+
+
+def _default_weight(shift: float, case: _Case) -> float:
+    return 1 - math.exp(-shift * shift / 2) / (1 - case[0])
+
+
+def _panel(case: _Case) -> str:
+    return f"ν = {case[0]:g}, P(t < τ) = {case[1]:g}"
+
+
+def _findings(curves: pl.DataFrame) -> Iterator[Finding]:
+    best = curves.filter(figure=_AT_BEST)
+
+    def worst(ratios: pl.DataFrame, claim: str, bound: float) -> Finding:
+        row = ratios.sort("y").row(-1, named=True)
+        where = f"{row['series']}, {row['panel']}, shift {row['x']:g}"
+        return Finding(claim, f"At most {row['y'] - 1:.1%} ({where}).", row["y"] <= 1 + bound)
+
+    yield worst(best.filter(series="EWlnLR"), "At its best weight, EWlnLR's expected delay is within 5% of LR's.", 0.05)
+    yield worst(best.filter(series="EWLR"), "At its best weight, EWLR's expected delay is within 8% of LR's.", 0.08)
+    both = curves.filter(pl.col("series").is_in(_MODIFIED), figure=_AT_DEFAULT).join(best, on=["panel", "series", "x"])
+    losses = both.with_columns(y=pl.col("y") / pl.col("y_right"))
+    yield worst(losses, "The weight λ* costs the modified EWMAs under 5%, against their best weight.", 0.05)
+
+    smallest = best.filter(pl.col("x") == pl.col("x").min()).sort("panel")
+    plain, modified = (smallest.filter(series=name)["y"].to_numpy() - 1 for name in ("EWMAa", "EWlnLR"))
+    yield Finding(
+        "The plain EWMAa is poor for small shifts, even at its best weight.",
+        f"At a shift of {smallest['x'][0]:g} it is up to {plain.max():.1%} behind LR, and EWlnLR {modified.max():.1%}.",
+        bool((plain > modified).all() and plain.max() > 0.05),
+    )
+    by_weight = curves.filter(figure=_ARL_BY_WEIGHT)
+    quickest = by_weight.filter(pl.col("y") == pl.col("y").min().over("series"))["x"].to_list()
+    yield Finding(
+        "The ARL criterion drives the weight to 0, whatever the shift.",
+        f"Of weights from {min(by_weight['x']):g} up, the quickest are {', '.join(f'{x:g}' for x in quickest)}.",
+        set(quickest) == {min(by_weight["x"])},
+    )
+    yield Finding(
+        "No method has a lower expected delay than LR.",
+        f"The nearest is {min(best['y']):.4f} times LR's.",
+        min(best["y"]) >= 1 - 1e-6,
+    )
+
+
+PAPER = Paper(
+    name="frisen",
+    citation=(
+        "Frisén & Sonesson (2006). Optimal surveillance based on exponentially weighted moving averages. "
+        "Sequential Analysis 25, 379–403."
+    ),
+    recompute=_recompute,
+    is_quick=lambda row: True,
+    curves=_curves,
+    findings=_findings,
+    errata=(
+        Erratum(
+            "LinLR's limit",
+            "The formula is not legible in the copy used. The limit here, (G − A)/(μB), comes from linearising the "
+            "posterior odds about scores of 0.",
+        ),
+        Erratum(
+            "The weight λ*",
+            "1 − exp(−μ²/2)/(1 − ν) is not above 0 for a small shift and a high intensity, so those cases have no "
+            "point in Figure 6's curves at λ*.",
+        ),
+    ),
+)

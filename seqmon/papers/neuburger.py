@@ -1,0 +1,148 @@
+"""Neuburger et al. (2017): four charts for binary outcomes, compared by their ARLs."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from seqmon.design import Figure, calibrate, run_length
+from seqmon.outcomes import Binary, Counts
+from seqmon.papers.paper import Erratum, Finding, Paper, Point, Row
+from seqmon.procedures import Cusum, Ewma, GChart, PChart
+from seqmon.procedures.registry import build
+
+_WEIGHTS = (0.1, 0.05, 0.01, 0.005, 0.001)
+_RISES, _FALLS = (1.5, 2.0, 3.0, 5.0), (0.2, 0.5)
+# The rate before and after, the in-control ARL, and the ARLs printed in Tables A1 and A2.
+_CASES = (
+    (0.01, 0.005, 14_400, (), (1800, 1500)),
+    (0.01, 0.02, 14_400, (2110, 1800, 990, 870, 1340), (780, 750, 800, 880)),
+    (0.01, 0.03, 14_400, (720, 580, 350, 350, 700), (360, 320, 300, 320)),
+    (0.1, 0.05, 9800, (520, 860, 1660), (300, 270)),
+    (0.1, 0.15, 9800, (1030, 650, 400, 490, 1240), (310, 330, 460, 710)),
+    (0.1, 0.2, 9800, (250, 250, 170, 250, 750), (80, 70, 60, 70)),
+    (0.5, 0.35, 8750, (240, 170, 250, 400, 1560), (180, 110)),
+    (0.5, 0.65, 8750, (240, 170, 250, 400, 1560), (120, 110, 130, 180)),
+    (0.5, 0.75, 8750, (70, 70, 160, 280, 1130), (60, 50, 40, 50)),
+)
+_EWMA_ARL_FOR_A_FALL_FROM_TEN_PERCENT = 14_600
+_PERIOD = 200
+_A1, _A2 = "Table A1: the EWMA's weight", "Table A2: the CUSUM's odds ratio"
+_SIDE_BY_SIDE = "The charts at the same in-control ARL"
+_ARL = "ARL in patients"
+
+
+def _recompute(row: Row) -> Figure:
+    settings = row.settings
+    law = Binary(float(settings.pop("p0")))
+    chart: Any = build(row.procedure, settings)
+    return run_length(chart, law).arl
+
+
+def _curves(quick: bool) -> Iterator[Point]:
+    for before, after, arl, ewma_arls, cusum_arls in _CASES[4:5] if quick else _CASES:
+        law, change = Binary(before), after * (1 - before) / (before * (1 - after))
+        panel, side = f"from {before:.1%} to {after:.1%}".replace(".0%", "%"), "up" if after > before else "down"
+        for weight, printed in zip(_WEIGHTS[::-1], ewma_arls[::-1], strict=False):
+            target = _EWMA_ARL_FOR_A_FALL_FROM_TEN_PERCENT if (before, side) == (0.1, "down") else arl
+            ewma = calibrate(_ewma(weight, side), law, arl=target)
+            yield Point(_A1, panel, "seqmon", "weight", weight, _ARL, run_length(ewma, law, true_odds_ratio=change).arl)
+            yield Point(_A1, panel, "printed", "weight", weight, _ARL, printed)
+        for ratio, printed in zip(_RISES if side == "up" else _FALLS, cusum_arls, strict=True):
+            found = run_length(calibrate(Cusum(odds_ratio=ratio), law, arl=arl), law, true_odds_ratio=change).arl
+            yield Point(_A2, panel, "seqmon", "odds ratio", ratio, _ARL, found)
+            yield Point(_A2, panel, "printed", "odds ratio", ratio, _ARL, printed)
+    for risk, arl in ((0.1, 9800),) if quick else ((0.01, 14_400), (0.1, 9800), (0.5, 8750)):
+        yield from _side_by_side(risk, arl, "up", (1.25, 1.5, 2.0, 3.0, 4.0))
+        yield from _side_by_side(risk, arl, "down", (0.8, 0.65, 0.5, 0.35, 0.25))
+
+
+def _ewma(weight: float, side: Any) -> Ewma:
+    return Ewma(weight=weight, direction=side, limits="asymptotic")
+
+
+def _side_by_side(risk: float, arl: float, side: Any, odds_ratios: tuple[float, ...]) -> Iterator[Point]:
+    """A chart that cannot signal on this side at so few false alarms has no line."""
+    charts: tuple[tuple[Any, Any, int], ...] = (
+        (PChart(direction=side), Counts(_PERIOD, risk), _PERIOD),
+        (GChart(direction=side, limits="probability"), Binary(risk), 1),
+        (_ewma(0.01, side), Binary(risk), 1),
+        (Cusum(direction=side), Binary(risk), 1),
+    )
+    panel = f"a {'rise' if side == 'up' else 'fall'} from {risk:.0%}"
+    for chart, law, patients in charts:
+        calibrated = calibrate(chart, law, arl=arl / patients)
+        for ratio in odds_ratios:
+            if math.isfinite(found := run_length(calibrated, law, true_odds_ratio=ratio).arl):
+                yield Point(_SIDE_BY_SIDE, panel, chart.name, "true odds ratio", ratio, _ARL, patients * found)
+
+
+def _findings(curves: pl.DataFrame) -> Iterator[Finding]:
+    compared = curves.filter(figure=_SIDE_BY_SIDE)
+    doubled = compared.filter(pl.col("x").is_in([0.5, 2.0]))
+    lag = (pl.col("y") / pl.col("y").filter(series="cusum").first()).over("panel")
+    lags = doubled.with_columns(lag=lag).filter(pl.col("series") != "cusum")["lag"].to_list()
+    yield Finding(
+        "The CUSUM is the quickest of the four against the doubling or halving that it is set for.",
+        f"The others take {min(lags):.2f} to {max(lags):.1f} times as long.",
+        min(lags) >= 1,
+    )
+    rising = compared.filter(pl.col("panel").str.contains("rise"), series="g-chart").height
+    yield Finding(
+        "The g-chart is of use for a fall in the rate, and not for a rise.",
+        f"At these false-alarm rates it can signal a rise in {rising} of the cases.",
+        rising == 0,
+    )
+    weights = curves.filter(figure=_A1, series="seqmon")
+    smallest = weights.filter(pl.col("y") == pl.col("y").min().over("panel"))["x"].to_list()
+    yield Finding(
+        "A weight as small as 0.001 slows the EWMA.",
+        f"Started at the target, it is the quickest weight in {smallest.count(0.001)} of {len(smallest)} cases.",
+        0.001 not in smallest,
+    )
+
+
+PAPER = Paper(
+    name="neuburger",
+    citation=(
+        "Neuburger, Walker, Sherlaw-Johnson, van der Meulen & Cromwell (2017). "
+        "Comparison of control charts for monitoring clinical performance using binary data."
+    ),
+    recompute=_recompute,
+    is_quick=lambda row: row.procedure == "cusum" or row.settings["p0"] == "0.1",
+    curves=_curves,
+    findings=_findings,
+    tolerance=0.003,
+    errata=(
+        Erratum(
+            "Section E, the CUSUM's look-up table",
+            "Its chain rounds each weight to a whole grid cell, which changes the chart's drift. "
+            "The printed ARLs are off by −29% to +32%.",
+            lambda row: row.procedure == "cusum",
+        ),
+        Erratum(
+            "Section E, the EWMA's look-up table",
+            "Its chain starts the average at 0, and not at the target, which adds the climb to every run.",
+            lambda row: row.procedure == "ewma",
+        ),
+        Erratum(
+            "Tables A1 and A2",
+            "They print no limits, so they are rebuilt here by calibrating each chart to their in-control ARL. "
+            "Table A1 is far slower at small weights, as it would be with the look-up table's start at 0.",
+        ),
+        Erratum(
+            "The g-chart's probability limits",
+            "The two formulas are swapped: ln(1−α)/ln(1−p) is the lower limit, and ln α/ln(1−p) the upper.",
+        ),
+        Erratum(
+            "The g-chart's ARL",
+            "It counts (1−p)/p patients a gap, which leaves out the patient with the event. A gap takes 1/p.",
+        ),
+        Erratum(
+            "The p-chart's rule of 8",
+            "A point exactly on the centre counts as above it, which adds false alarms when np is a whole number. "
+            "In seqmon it is on neither side.",
+        ),
+    ),
+)
