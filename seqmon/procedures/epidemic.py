@@ -57,7 +57,7 @@ class EpidemicTest(Procedure):
         scores = scores[places]
         settled = self._settled(len(scores))
         if law.kind == "values":
-            null = _normal_null(settled._without_decision(), len(scores))
+            null = settled._normal_null(len(scores))
         else:
             null = settled._simulate(law.take(places), len(scores))
         if self.limit is None:
@@ -104,6 +104,9 @@ class EpidemicTest(Procedure):
             raise InputError(f"{self.name} needs at least {least} values for its window, but there are {length}")
         return self._replace(shortest=shortest, longest=longest)
 
+    def _normal_null(self, length: int) -> Floats:
+        return _cached_null(self._without_decision(), length)
+
     def _without_decision(self) -> Self:
         """The same statistic, with what does not alter its null law set aside, so that more calls share it."""
         return self._replace(limit=None, alpha=0.5)
@@ -149,7 +152,7 @@ class EpidemicTest(Procedure):
 
 
 @lru_cache(maxsize=128)
-def _normal_null(test: EpidemicTest, length: int) -> Floats:
+def _cached_null(test: EpidemicTest, length: int) -> Floats:
     return test._simulate(Values(), length)
 
 

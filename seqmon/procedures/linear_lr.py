@@ -16,6 +16,7 @@ from seqmon.procedures.kernel import SILENT, compiled, drive, inlined, strictly
 
 _MEAN, _TOTAL, _A, _B = range(4)
 _LINLR, _EWLR, _EWLNLR = range(3)
+_LIMIT = "L; by default the one whose limit settles at 3 standard deviations"
 
 
 @inlined
@@ -52,9 +53,7 @@ class LinearisedLr(AgainstShift):
     _memory = ("mean", "total", "a", "b")
     _form: ClassVar[int]
 
-    limit: Annotated[
-        float | None, Field(gt=0, lt=1, description="the approximate posterior probability that signals")
-    ] = 0.5
+    limit: Annotated[float | None, Field(gt=0, lt=1, description=_LIMIT)] = None
     intensity: Annotated[float, Field(gt=0, lt=1, description="ν, the chance of the change at each observation")] = 0.01
     weight: Annotated[float | None, Field(gt=0, lt=1, description="λ; by default 1 − exp(−μ²/2)/(1 − ν)")] = None
 
@@ -71,12 +70,15 @@ class LinearisedLr(AgainstShift):
         return self.weight or 1 - math.exp(-self.shift * self.shift / 2) / (1 - self.intensity)
 
     def _settled(self, law: ScalarLaw, length: int | None) -> Self:
-        limit = self._even_odds() if self.limit is None else self.limit
+        # L is a probability in name only: linearised odds are so low that L = 0.5 might never signal.
+        three_sigma = 3 * math.sqrt(self._weight / (2 - self._weight))
+        limit = self._limit_tending_to(three_sigma) if self.limit is None else self.limit
         return self._replace(direction=self._direction, weight=self._weight, limit=limit)
 
-    def _even_odds(self) -> float:
-        """The limit that stands for a posterior probability of one half."""
-        return 0.5
+    def _limit_tending_to(self, reach: float) -> float:
+        """The L whose limit settles at `reach`."""
+        odds = self.intensity * (1 - self._weight) / self._weight * (1 + abs(self.shift) * reach / self._weight)
+        return odds / (1 + odds)
 
     def _constants(self, law: ScalarLaw) -> Sequence[float]:
         return self._form, self._weight, abs(self.shift), self.intensity, *sides(self._direction)
@@ -140,10 +142,10 @@ class EwLnLr(LinearisedLr):
     title = "EWMA with the log-linearised limit"
     _form = _EWLNLR
 
-    limit: Annotated[float | None, Field(description="L; by default ln(λ/(ν(1 − λ))), which is about even odds")] = None
+    limit: Annotated[float | None, Field(description=_LIMIT)] = None
 
-    def _even_odds(self) -> float:
-        return math.log(self._weight / (self.intensity * (1 - self._weight)))
+    def _limit_tending_to(self, reach: float) -> float:
+        return abs(self.shift) * reach / self._weight
 
     def _reach(self, limit: float, a: Floats, b: Floats) -> Floats:
         return a * (limit - np.log(self._weight * a / (1 - self._weight))) / (abs(self.shift) * b)

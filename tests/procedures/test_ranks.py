@@ -1,0 +1,105 @@
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from seqmon import InputError, Longitudinal, RankObf, RankPocock, RankSign
+
+
+def interleaved(seed, groups=3, subjects=30, visits=3):
+    """Rows (subject, group, visit, value) with ties, mixed arrivals and subjects who never complete."""
+    generator = np.random.default_rng(seed)
+    arrivals = generator.permutation(np.repeat(np.arange(subjects), visits))[:-4].tolist()
+    return [
+        (
+            subject,
+            subject % groups,
+            arrivals[:row].count(subject),
+            round(generator.normal() + (subject % groups == 0), 1),
+        )
+        for row, subject in enumerate(arrivals)
+    ]
+
+
+def by_definition(test, rows, group_size, visits=3):
+    z, statistics = {}, []
+    for row, (subject, _, visit, value) in enumerate(rows):
+        earlier = np.array([x for _, _, p, x in rows[:row] if p == visit])
+        m, rank = len(earlier) + 1, 1 + np.sum(earlier < value) + np.sum(earlier == value) / 2
+        z.setdefault(subject, []).append((rank - (m + 1) / 2) / math.sqrt((m * m - 1) / 12) if m > 1 else 0)
+        if visit < visits - 1:
+            statistics.append(math.nan)
+            continue
+        means = [np.mean([own[p] for own in z.values() if len(own) > p]) for p in range(visits)]
+        variance = sum(
+            np.mean([(own[p] - means[p]) * (own[q] - means[q]) for own in z.values() if len(own) > max(p, q)])
+            for p in range(visits)
+            for q in range(visits)
+        )
+        each = []
+        for group in (0, 1):
+            sums = [sum(own) for who, own in z.items() if who % 3 == group and len(own) == visits]
+            if test is RankSign:
+                each.append(abs(np.sign(np.round(sums, 9)).sum()))
+            elif variance > 1e-12:
+                each.append(abs(sum(sums)) / math.sqrt(variance * (group_size if test is RankObf else len(sums) or 1)))
+        statistics.append(max(each, default=math.nan))
+    return np.array(statistics)
+
+
+def run(test, rows):
+    *labels, values = zip(*rows, strict=True)
+    return test.run(values, Longitudinal(*labels))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("test", [RankPocock, RankObf, RankSign])
+def test_the_statistics_follow_their_definitions_from_the_eleventh_subject(test, seed):
+    rows = interleaved(seed)
+    expected = by_definition(test, rows, group_size=12)
+    table = run(test(group_size=12, limit=0.9), rows).table
+    assert_allclose(table["statistic"], expected, atol=1e-9)
+    completed = np.cumsum([visit == 2 for _, _, visit, _ in rows])
+    assert table["signal"].to_list() == list((expected >= 0.9) & (completed >= 11))
+
+
+def test_three_groups_share_alpha_between_two():
+    assert run(RankObf(alpha=1 - 0.95**2), interleaved(0)).procedure.limit == pytest.approx(2.2414, abs=1e-4)
+
+
+def test_only_the_order_of_the_values_matters():
+    rows = interleaved(1)
+    assert run(RankObf(), rows).table.equals(run(RankObf(), [(*row[:3], math.exp(row[3])) for row in rows]).table)
+
+
+APART = [(row, "ab"[row % 2], 1, row * (-1) ** row) for row in range(60)]
+
+
+def test_one_sided_tests_follow_the_watched_group():
+    assert run(RankObf(direction="up"), APART).table.filter("signal").select("group", "side").row(0) == ("a", "up")
+    assert run(RankObf(direction="down"), APART).signals == []
+    assert run(RankObf(direction="down", watch="b"), APART).signals != []
+
+
+def test_nothing_signals_past_the_group_size():
+    table = run(RankSign(group_size=20), APART).table
+    assert table["ended"].to_list() == [False] * 40 + [True] * 20
+    assert table.filter("signal")["index"].max() == 40
+
+
+def test_equal_values_are_no_evidence():
+    assert run(RankSign(), [(*row[:3], 7.0) for row in APART]).table["statistic"].max() == 0
+
+
+@pytest.mark.parametrize(
+    ("test", "rows", "message"),
+    [
+        (RankObf(), APART[::2], "two or more groups"),
+        (RankObf(watch="c"), APART, "no group 'c'"),
+        (RankObf(visits=2), interleaved(0), "3 different visits"),
+    ],
+)
+def test_a_layout_that_does_not_fit_is_refused(test, rows, message):
+    with pytest.raises(InputError, match=message):
+        run(test, rows)
