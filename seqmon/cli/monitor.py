@@ -1,7 +1,10 @@
 """`seqmon list` and `seqmon monitor`: the procedures, and one of them run on one file."""
 
+import gc
 import inspect
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -55,10 +58,26 @@ def monitor(
 
     A signal is a result, and exits with 0. Bad input exits with 2.
     """
+    with _without_collection():
+        _monitor(procedure, file, parse_settings(settings or ()))
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Searching the libraries' own objects for garbage, while they load and at exit, would take a third of the run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _monitor(procedure: str, file: str, settings: dict[str, str]) -> None:
     from seqmon.cli.series import LAW_SETTINGS, SeriesFile, read_file
     from seqmon.procedures.registry import build
 
-    own, of_law = _divided(procedure, parse_settings(settings or ()), LAW_SETTINGS)
+    own, of_law = _divided(procedure, settings, LAW_SETTINGS)
     chosen = build(procedure, own)
     series = SeriesFile(read_file(file), chosen, of_law)
     with series.locating_errors():

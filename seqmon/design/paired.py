@@ -1,0 +1,161 @@
+"""The paired CUSUM's design: why it signals and how soon, over both risks, and the limits that balance it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from seqmon._arrays import Floats, Numbers
+from seqmon.design.chain import NoChainError
+from seqmon.design.figure import Figure
+from seqmon.design.paired_chain import PairedChain
+from seqmon.design.scenario import scenario_of, truth_of
+from seqmon.errors import InputError
+from seqmon.outcomes import Paired
+from seqmon.outcomes.events import checked_risk
+from seqmon.procedures.paired_cusum import PairedCusum
+
+_NEGLIGIBLE = 1e-14
+
+
+@dataclass(frozen=True)
+class PairedSignals:
+    """How long a paired CUSUM runs, and why it stops."""
+
+    arl: Figure
+    shares: dict[str, Figure]
+    """The chance that the first signal is for each reason."""
+    states: int
+
+
+def paired_signals(
+    chart: PairedCusum,
+    law: Paired | None = None,
+    *,
+    true_odds_ratio: Any = None,
+    change_at: int = 1,
+    drift_over: int = 1,
+) -> PairedSignals:
+    """The exact ARL and the reasons' shares, for whole weights. `true_odds_ratio` is one number, or one an outcome.
+
+    >>> found = paired_signals(PairedCusum(preset="steiner"))
+    >>> round(found.arl, 4), round(found.shares["joint"], 4), found.states
+    (284.3664, 0.3405, 1760)
+    """
+    law = _law_for(chart, law)
+    scenario = scenario_of(law, truth_of(law, true_odds_ratio, None, change_at, drift_over))
+    chain = _chain(chart, law)
+    mass, waited, signalled = chain.start, 0.0, np.zeros(len(chain.reasons))
+    for index in range(1, scenario.changed_by):
+        if index == 1 or index >= change_at:
+            moves, signals = chain.transitions(chain.law.changed(scenario.effect_after(index - change_at + 1)))
+        waited, signalled, mass = waited + mass.sum(), signalled + mass @ signals, mass @ moves
+        if mass.sum() < _NEGLIGIBLE:
+            break
+    rest, later = chain.to_signal(mass, chain.law.changed(scenario.full_effect))
+    shares = {
+        reason: Figure(share, chain.method) for reason, share in zip(chain.reasons, signalled + later, strict=True)
+    }
+    return PairedSignals(Figure(waited + rest, chain.method), shares, len(chain.start))
+
+
+def paired_contours(
+    chart: PairedCusum,
+    law: Paired | None = None,
+    *,
+    first_risks: Numbers,
+    second_risks: Numbers,
+    true_association: float | None = None,
+) -> pl.DataFrame:
+    """A row for each pair of true risks: `arl`, `arl_without_secondary`, and each reason's `share_`.
+
+    `second_risks` are those without the first outcome. `true_association=0` makes the outcomes truly
+    independent, while the chart keeps the weights of `law`.
+    """
+    law = _law_for(chart, law)
+    if law.size is not None or len(law.outcomes) != 2:
+        raise InputError("contours need two outcomes, with the same risks for every patient")
+    chain, primary_only = _chain(chart, law), _chain(chart._replace(joint=False), law)
+    association = law.association if true_association is None else true_association
+    risks = [np.atleast_1d(checked_risk(given)).tolist() for given in (first_risks, second_risks)]
+    rows = []
+    for first, second in product(*risks):
+        truth = Paired(first, second, association=association, cases=law.cases)
+        arl, shares = chain.to_signal(chain.start, truth)
+        rows.append((first, second, arl, primary_only.to_signal(primary_only.start, truth)[0], *shares))
+    names = ["first_risk", "second_risk", "arl", "arl_without_secondary", *(f"share_{name}" for name in chain.reasons)]
+    return pl.DataFrame(rows, schema=dict.fromkeys(names, pl.Float64), orient="row")
+
+
+def balance_paired(chart: PairedCusum, law: Paired | None = None, *, arl: float) -> PairedCusum:
+    """The chart with whole weights and limits that come nearest to this in-control ARL, with equal shares.
+
+    Whole limits cannot meet both aims exactly: `paired_signals` says what they give. An error of 1% in
+    the ARL counts as much as one of 0.01 in a share.
+    """
+    if not 1 < arl < 1e12:
+        raise InputError(f"the target ARL is {arl:g}: it must be above 1, and below 10¹²")
+    law = _law_for(chart, law)
+    whole = chart._replace(weights="whole", limit=1.0)._settled(law, None)
+    units, count = np.array(whole.units), len(law.outcomes)
+    reasons = count + chart.joint
+
+    def with_limits(limits: Sequence[int]) -> PairedCusum:
+        return whole._replace(primary=limits[:count], secondary=limits[count:] or None)
+
+    @cache
+    def rates(limits: tuple[int, ...]) -> Floats:
+        """Each reason's false alarms an observation, over its target."""
+        chain = _chain(with_limits(limits), law)
+        length, shares = chain.to_signal(chain.start, chain.law)
+        return np.maximum(shares[:reasons] * reasons * arl / length, 1e-9)
+
+    def miss(limits: tuple[int, ...]) -> float:
+        found = rates(limits)
+        return math.log(found.mean()) ** 2 + float(np.sum((found / found.sum() - 1 / reasons) ** 2))
+
+    # A reason's rate falls about as exp(−its limits in log-likelihood), which says how far to move each.
+    primary, fraction, tried = np.full(count, max(math.log(arl) - 3.5, 0.5)) / units, 0.55, []
+    for _ in range(25):
+        wanted = (*primary, *(fraction * primary if chart.joint else ()))
+        tried.append(tuple(max(1, round(limit)) for limit in wanted))
+        excess = np.clip(np.log(rates(tried[-1])), -1, 1) / 2
+        secondary = fraction * (primary @ units) + chart.joint * excess[-1]
+        primary = np.maximum(primary + excess[:count] / units, 1)
+        fraction = min(max(secondary / (primary @ units), 0.05), 1)
+    best = min(tried, key=miss)
+    while better := next((near for near in _neighbours(best, count) if miss(near) < miss(best)), None):
+        best = better
+    return with_limits(best)
+
+
+def _neighbours(limits: tuple[int, ...], count: int) -> Iterator[tuple[int, ...]]:
+    """The valid limits with one, and then two, of them moved by 1."""
+    for moved in (1, 2):
+        for places, steps in product(combinations(range(len(limits)), moved), product((1, -1), repeat=moved)):
+            change = dict(zip(places, steps, strict=True))
+            near = tuple(limit + change.get(place, 0) for place, limit in enumerate(limits))
+            if min(near) >= 1 and all(low <= high for high, low in zip(near, near[count:], strict=False)):
+                yield near
+
+
+def _law_for(chart: PairedCusum, law: Paired | None) -> Paired:
+    if not isinstance(chart, PairedCusum):
+        raise InputError(f"this design is for paired-cusum, not {getattr(chart, 'name', chart)}")
+    law = chart._default_law() if law is None else law
+    chart._check_suits(law)
+    return scenario_of(law).law
+
+
+def _chain(chart: PairedCusum, law: Paired) -> PairedChain:
+    if chart.start != 1:
+        raise InputError("the reasons' shares are for a chart that may signal from the start: leave start at 1")
+    try:
+        return PairedChain(chart, law, chart.limit)
+    except NoChainError as error:
+        raise InputError(f"paired-cusum has no exact design here: {error}") from None

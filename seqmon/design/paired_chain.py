@@ -1,0 +1,109 @@
+"""The exact, sparse chain of a paired CUSUM with whole weights."""
+
+import math
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from seqmon._arrays import Floats, Integers
+from seqmon.design.chain import MatrixChain, NoChainError, Step
+from seqmon.outcomes import Paired
+from seqmon.procedures.kernel import threshold
+from seqmon.procedures.paired_cusum import PairedCusum
+
+_MOST_STATES = 150_000
+_MOST_MOVES = 8_000_000
+# Past this, rounding in the solve is as large as the chance of a signal.
+_LONGEST_SOLVABLE = 1e13
+
+
+class PairedChain(MatrixChain):
+    """A state is the sums' values, short of any signal. Patients, or batches, are drawn from the law at random."""
+
+    method = "exact"
+
+    def __init__(self, chart: PairedCusum, law: Paired, limit: float) -> None:
+        if chart._units(law) is None:
+            raise NoChainError("only weights=whole gives a chain")
+        self.reasons = (*law.outcomes, "joint")
+        self.observed, self.law = _support(law)
+        self._patients = law.size or 1
+        weights, move = np.unique(chart._block(self.observed, self.law), axis=0, return_inverse=True)
+        self._move = move.ravel()
+
+        primary, secondary = (np.array(limits) for limits in chart._limits(law))
+        shape = np.ceil(primary * threshold(limit)).astype(np.int64)
+        cells = math.prod(shape.tolist())
+        if cells > _MOST_STATES or cells * len(weights) > _MOST_MOVES:
+            raise NoChainError(f"its chain would have {cells:,} states and {len(weights):,} moves from each")
+
+        def reason(sums: Integers) -> Integers:
+            joint = np.sum(sums >= secondary * threshold(limit), axis=-1) >= 2
+            alone = np.where(np.any(sums >= shape, axis=-1), np.argmax(sums / primary, axis=-1), -1)
+            return np.where(joint, len(shape), alone)
+
+        grid = np.indices(shape.tolist()).reshape(len(shape), -1).T
+        open_cells = reason(grid) < 0
+        state_of = np.cumsum(open_cells) - 1
+        after = np.maximum(grid[open_cells][:, None] + weights.astype(np.int64), 0)
+        self._reason = reason(after)
+        self._origins, self._moves = np.nonzero(self._reason < 0)
+        self._targets = state_of[np.ravel_multi_index(tuple(after[self._origins, self._moves].T), shape.tolist())]
+        self.start = np.zeros(len(after))
+        self.start[0] = 1.0
+
+    def transitions(self, truth: Paired) -> tuple[Any, Floats]:
+        """The sparse moves `[from, to]`, and the chance of a signal `[from, reason]`."""
+        from scipy.sparse import csr_array
+
+        chances = np.bincount(self._move, _chances(truth, self.observed)) / self._patients
+        size = len(self.start)
+        moves = csr_array((chances[self._moves], (self._origins, self._targets)), shape=(size, size))
+        return moves, np.column_stack([(self._reason == reason) @ chances for reason in range(len(self.reasons))])
+
+    def to_signal(self, mass: Floats, truth: Paired) -> tuple[float, Floats]:
+        """From this distribution under a lasting truth: the expected observations, and the mass for each reason."""
+        from scipy.sparse import identity
+        from scipy.sparse.linalg import splu
+
+        moves, signals = self.transitions(truth)
+        never = math.inf, np.zeros(len(self.reasons))
+        if not signals.any():
+            return never
+        # One solve gives the expected visits to each state, and they give both answers.
+        visits = splu((identity(len(mass), format="csr") - moves).T, diag_pivot_thresh=0).solve(mass)
+        return (float(visits.sum()), visits @ signals) if 0 <= visits.sum() < _LONGEST_SOLVABLE else never
+
+    def _step(self, index: int, effect: Any) -> Step:
+        moves, signals = self.transitions(self.law.changed(effect))
+        return Step(moves, signals.sum(axis=1))
+
+
+def _support(law: Paired) -> tuple[Floats, Paired]:
+    """Every row that each patient or batch can give, and the law of each row."""
+    sizes = np.broadcast_to(law.cases, law.size or 1).astype(np.int64)
+    if np.sum((sizes + 1.0) ** len(law.outcomes)) > _MOST_MOVES:
+        raise NoChainError("its patients or batches have too many possible outcomes")
+    rows = {size: np.array(list(product(range(size + 1), repeat=len(law.outcomes)))) for size in set(sizes.tolist())}
+    owners = np.repeat(np.arange(len(sizes)), (sizes + 1) ** len(law.outcomes))
+    return np.concatenate([rows[size] for size in sizes.tolist()], dtype=np.float64), law.take(owners)
+
+
+def _chances(law: Paired, observed: Floats) -> Floats:
+    chances = np.ones(len(observed))
+    for outcome, events in enumerate(observed.T):
+        strata = law.strata(observed, outcome)
+        if len(strata) == 1:
+            chances *= _binomial(events, *strata[0])
+        else:
+            splits = range(int(events.max()) + 1)
+            chances *= sum(_binomial(part, *strata[0]) * _binomial(events - part, *strata[1]) for part in splits)
+    return chances
+
+
+def _binomial(events: Floats | int, patients: Floats, risk: Floats) -> Floats:
+    from scipy.special import binom
+
+    possible = np.clip(events, 0, patients)
+    return (possible == events) * binom(patients, possible) * risk**possible * (1 - risk) ** (patients - possible)

@@ -1,0 +1,82 @@
+"""The rank tests' size, power and mean sample number, by simulation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqmon._arrays import Floats
+from seqmon.design.figure import Figure
+from seqmon.design.scenario import check_count
+from seqmon.design.simulation import in_blocks
+from seqmon.errors import InputError
+from seqmon.procedures.kernel import threshold
+from seqmon.procedures.ranks import RankTest
+from seqmon.procedures.sequential_ranks import LEVEL
+
+_ROWS_AT_ONCE = 2**17
+
+
+@dataclass(frozen=True)
+class RankPower:
+    limit: float
+    alarm_probability: Figure
+    mean_sample_number: Figure
+    """The subjects of all groups, up to the signal or the end."""
+
+
+def rank_power(
+    test: RankTest,
+    *,
+    true_shift: float = 0.0,
+    groups: int = 2,
+    correlation: float = 0.5,
+    runs: int = 20_000,
+    seed: int = 0,
+) -> RankPower:
+    """What the test does when the first of equal groups is shifted, and all but the last are watched.
+
+    Subjects come in random order, each with all its `visits` (3 if the test does not say). Its values are
+    Ω^½·(unit exponentials), where Ω = `correlation`^|p−q|, so `true_shift` is in standard deviations.
+    Samuylova (2012), chapter 4.
+
+    >>> from seqmon import RankObf
+    >>> round(rank_power(RankObf(group_size=20), true_shift=-1, runs=2000).alarm_probability, 1)
+    0.7
+    """
+    check_count("groups", groups)
+    if test.group_size is None or groups < 2:
+        raise InputError(f"{test.name} needs a group_size, and two or more groups")
+    if not (-1 < correlation < 1 and math.isfinite(true_shift)):
+        raise InputError("correlation must be between −1 and 1, and true_shift a finite number")
+    watching = len(test.watch) if test.watch else groups - 1
+    if watching > groups:
+        raise InputError(f"{watching} groups are watched, but there are only {groups}")
+    visits, subjects = test.visits or 3, groups * test.group_size
+    planned = test._planned(test.group_size, visits, tuple(map(str, range(watching))))
+    assert planned.limit is not None
+    least = threshold(planned.limit)
+    values, vectors = np.linalg.eigh(float(correlation) ** np.abs(np.arange(visits) - np.arange(visits)[:, None]))
+    root = vectors * np.sqrt(values) @ vectors.T
+    subject, visit = np.divmod(np.arange(subjects * visits), visits)
+
+    def stops(generator: np.random.Generator, count: int) -> Floats:
+        """Each run's first signal, in subjects, or infinity."""
+        group = generator.permuted(np.tile(np.arange(subjects) % groups, (count, 1)), axis=1)
+        drawn = generator.standard_exponential((count, subjects, visits)) @ root + true_shift * (group == 0)[..., None]
+        trace = planned._trace(
+            drawn.reshape(count, -1), subject, visit, group[:, subject], np.arange(groups) < watching
+        )
+        signals = trace[:, visits - 1 :: visits, LEVEL] >= least
+        return np.where(signals.any(axis=1), signals.argmax(axis=1) + 1, math.inf)
+
+    def simulate(generator: np.random.Generator, count: int) -> Floats:
+        at_once = max(1, _ROWS_AT_ONCE // len(subject))
+        return np.concatenate([stops(generator, min(at_once, count - done)) for done in range(0, count, at_once)])
+
+    first = np.concatenate(in_blocks(simulate, runs, seed))
+    return RankPower(planned.limit, _mean(np.isfinite(first)), _mean(np.minimum(first, subjects)))
+
+
+def _mean(sample: Floats) -> Figure:
+    return Figure(sample.mean(), "simulation", sample.std() / math.sqrt(len(sample)))

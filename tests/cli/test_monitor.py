@@ -1,0 +1,151 @@
+import io
+import math
+import subprocess
+import sys
+
+import polars as pl
+import pytest
+from typer.testing import CliRunner
+
+from seqmon import Binary, Counts, Cusum, InputError, Regression, ScoreObf, Values
+from seqmon.cli.app import app
+from seqmon.procedures.registry import PROCEDURES
+
+ROWS = range(40)
+FILES = {
+    "binary": "outcome,risk\n" + "".join(f"{int(row % 5 == 0)},0.{1 + row % 3}\n" for row in ROWS),
+    "counts": "events,cases,risk\n" + "".join(f"{row % 7},20,0.15\n" for row in ROWS),
+    "values": "value\n" + "".join(f"{math.sin(row)}\n" for row in ROWS),
+    "paired": "first,second,first_risk,second_risk\n" + "".join(f"{row % 2},{row // 38},0.1,0.02\n" for row in ROWS),
+    "measurements": "subject,group,visit,value\n" + "".join(f"s{r // 2},{r // 2 % 2},{r % 2},{r % 9}\n" for r in ROWS),
+    "survival": "arrival,time,status,risk\n" + "".join(f"{row},{row},{row % 2},0.1\n" for row in ROWS),
+}
+
+
+@pytest.fixture
+def monitor(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, text):
+        (tmp_path / "s.csv").write_text(text, encoding="utf-8")
+        name, *settings = command.split()
+        result = CliRunner().invoke(app, ["monitor", name, "s.csv", *settings], catch_exceptions=False)
+        assert result.exit_code == 0
+        run.notes = result.stderr
+        return pl.read_csv(io.StringIO(result.stdout))
+
+    return run
+
+
+@pytest.mark.parametrize(("name", "kind"), [(name, kind) for name, each in PROCEDURES.items() for kind in each.suits])
+def test_every_procedure_runs_on_every_series_that_it_suits(monitor, name, kind):
+    needed = {"simple-cusum": "limit=5", "survival-cusum": "window=30"}.get(name, "runs=99" * ("epidemic" in name))
+    table = monitor(f"{name} {needed}", FILES[kind])
+    if "epidemic" in name:
+        assert (table.columns[:6], len(table)) == (["statistic", "upper", "p_value", "first", "last", "signal"], 1)
+    else:
+        assert table.columns[:5] == ["index", "statistic", "lower", "upper", "signal"]
+        assert table["index"].to_list() == list(range(1, 41))
+    assert table["signal"].dtype == pl.Boolean
+
+
+@pytest.mark.parametrize(
+    ("settings", "text", "observed", "law"),
+    [
+        ("", "Risk;Outcome\n0,1;Y\n0,3;N\n", [1, 0], Binary([0.1, 0.3])),
+        ("p0=0.2 null_odds_ratio=2", "outcome\n1\n0\n", [1, 0], Binary(1 / 3)),
+        ("p0=0.1", "events,cases\n5,20\n6,20\n,20\n7,20\n", [5, 6, None, 7], Counts(20, 0.1)),
+        ("baseline=2", "events,cases\n1,20\n3,20\n9,20\n", [1, 3, 9], Counts(20, 0.1)),
+        ("", "id,outcome,risk\na,1,0.1\nb,,\nc,1,0.1\n", [1, None, 1], Binary(0.1)),
+        ("mean=10 sd=2", "value\n14\n13\n", [14, 13], Values(10, 2)),
+    ],
+)
+def test_columns_and_settings_give_the_law(monitor, settings, text, observed, law):
+    expected = Cusum().run(observed, law).table["statistic"].to_list()
+    assert monitor(f"cusum {settings}", text)["statistic"].to_list() == pytest.approx(expected)
+
+
+def test_a_score_test_says_when_it_takes_the_series_length(monitor):
+    assert monitor("score-obf", "value\n1\n1\n1\n1\n")["statistic"][-1] == 2
+    assert "series' length, 4" in monitor.notes
+    monitor("score-obf horizon=9", "value\n1\n")
+    assert monitor.notes == ""
+
+
+def test_sd_is_a_number_or_unknown(monitor):
+    assert monitor("score-pocock sd=2", "value\n6\n")["statistic"][0] == 3
+    assert monitor("score-pocock sd=unknown", "value\n6\n")["statistic"][0] == 1
+
+
+def test_a_regression_is_named_by_its_columns(monitor):
+    outcomes, ages = [int(row % 3 == 0) for row in ROWS], [50 + row % 7 for row in ROWS]
+    text = "outcome,age\n" + "".join(f"{y},{x}\n" for y, x in zip(outcomes, ages, strict=True))
+    expected = ScoreObf().run(outcomes, Regression({"age": ages}, {"intercept": -3})).table["statistic"][-1]
+    assert monitor("score-obf covariates=age watch=intercept:-3", text)["statistic"][-1] == pytest.approx(expected)
+
+
+def test_a_preset_brings_its_own_law(monitor):
+    table = monitor("paired-cusum preset=steiner", "first,second\n1,0\n1,1\n1,1\n")
+    assert table.select("first", "second", "reason").row(-1) == (21, 58, "joint")
+
+
+def test_the_survival_limit_can_be_solved_for_the_files_own_patients(monitor):
+    strict, lax = (monitor(f"survival-cusum window=30 target_false_alarm={p}", FILES["survival"]) for p in (0.01, 0.2))
+    assert strict["upper"][0] > lax["upper"][0]
+
+
+def test_a_groups_name_stays_text_in_a_spreadsheet(monitor):
+    assert monitor("rank-sign", "subject,group,visit,value\n1,=1+1,1,3\n2,b,1,4\n")["group"][0] == "'=1+1"
+
+
+@pytest.mark.parametrize(
+    ("command", "text", "message"),
+    [
+        ("cusum p0=0.1", "Outcome\n0\n2\n", "s.csv, row 3, column 'Outcome' is 2: it must be 0 or 1"),
+        ("cusum", "title\n\noutcome,risk\n0,0.1\n0,7\n", "s.csv, row 5, column 'risk' is 7"),
+        ("cusum", "outcome,risk\n1,\n", "row 2, column 'risk' is missing"),
+        ("ewma", "value\n1\nabc\n", "s.csv, row 3, column 'value': 'abc' is not a number"),
+        ("p-chart p0=0.1", "events,cases\n21,20\n", "row 2, column 'events' is 21"),
+        ("p-chart p0=0.1", "events,cases\n2,\n", "row 2, column 'cases' is missing"),
+        ("epidemic-z3", "outcome\n0\n3\n", "row 3, column 'outcome' is 3"),
+        ("paired-cusum", "first,second,first_risk,second_risk\n0,0,0.1,2\n", "row 2, column 'second_risk' is 2"),
+        ("rank-obf", "subject,group,visit,value\n1,a,1,3\n1,a,1,4\n", "row 3, column 'visit'"),
+        ("cusum", "outcome\n1\n", "no column 'risk'.*p0="),
+        ("p-chart", "value\n1\n", "row 1: p-chart needs the columns `events, cases`, but the file has: value"),
+        ("cusum p0=0.1", "outcome,value\n1,2\n", "different series"),
+        ("cusum p0=0.1", "value\n1\n", "p0= does not apply"),
+        ("cusum odds_ratio=3", "value\n1\n", "as shift="),
+        ("cusum p0=5", "outcome\n1\n", "p0 is 5"),
+        ("cusum po=0.1", "outcome\n1\n", "Did you mean 'p0'"),
+        ("cusum limit", "value\n1\n", "name=value"),
+        ("cusum", "", "empty"),
+    ],
+)
+def test_bad_input_is_named_with_its_place(monitor, command, text, message):
+    with pytest.raises(InputError, match=message):
+        monitor(command, text)
+
+
+def command(*words, text=""):
+    return subprocess.run([sys.executable, *words], input=text, capture_output=True, encoding="utf-8", check=False)
+
+
+def test_a_signal_on_standard_input_exits_with_0_and_bad_input_with_2():
+    good = command("-m", "seqmon", "monitor", "shewhart", "-", text="value\n4\n")
+    assert (good.returncode, good.stdout) == (0, "index,statistic,lower,upper,signal\n1,4.0,-3.0,3.0,true\n")
+    bad = command("-m", "seqmon", "monitor", "shewhart", "-", text="value\nx\n")
+    assert (bad.returncode, bad.stdout) == (2, "")
+    assert bad.stderr == "seqmon: standard input, row 2, column 'value': 'x' is not a number\n"
+
+
+def test_help_loads_no_numerical_library():
+    helped = command("-X", "importtime", "-m", "seqmon", "monitor", "--help")
+    assert "first, second" in helped.stdout
+    assert not any(name in helped.stderr for name in ("numpy", "polars", "numba"))
+
+
+def test_list_gives_every_procedure_and_one_in_full():
+    listed = CliRunner().invoke(app, ["list"]).stdout
+    assert [line.split()[0] for line in listed.splitlines() if line[:1].strip()] == list(PROCEDURES)
+    assert "odds_ratio=2.0" in listed
+    assert "Steiner" in CliRunner().invoke(app, ["list", "cusum"]).stdout
