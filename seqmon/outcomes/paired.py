@@ -1,6 +1,7 @@
 """The law of two or more related binary outcomes of the same patient."""
 
 import math
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -80,16 +81,16 @@ class Paired(Law):
             (self.cases, multiply_odds(risk, np.exp(observed[..., :outcome] @ self.association[outcome, :outcome])))
         ]
 
-    def changed(self, effect: Numbers) -> Self:
-        """This law after each outcome's odds, given the earlier outcomes, are multiplied.
+    def changed(self, effect: float | Floats | tuple[float | Floats, ...]) -> Self:
+        """This law after an odds ratio for every outcome, or a tuple with one each."""
+        return self.changed_by(effect if isinstance(effect, tuple) else [effect] * len(self.outcomes))
 
-        `effect` is one odds ratio for all, or has one an outcome along its last axis.
-        """
-        ratios = np.atleast_1d(as_floats(effect, "the odds ratios"))
-        if (given := ratios.shape[-1]) not in (1, len(self.outcomes)):
-            raise InputError(f"there are {given} odds ratios for {len(self.outcomes)} outcomes")
-        changes = enumerate(zip(self.outcomes, self.risks, strict=True))
-        return self._with(**{name: multiply_odds(risk, ratios[..., place % given]) for place, (name, risk) in changes})
+    def changed_by(self, odds_ratios: Sequence[float | Floats]) -> Self:
+        """This law after each outcome's odds, given the earlier outcomes, are multiplied by its own ratio."""
+        if len(odds_ratios) != len(self.outcomes):
+            raise InputError(f"there are {len(odds_ratios)} odds ratios for {len(self.outcomes)} outcomes")
+        changes = zip(self.outcomes, self.risks, odds_ratios, strict=True)
+        return self._with(**{name: multiply_odds(risk, ratio) for name, risk, ratio in changes})
 
     def observe(self, observed: Numbers) -> Floats:
         rows = as_floats(observed, "the outcomes")

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from seqmon import InputError, Paired, PairedCusum
+from seqmon import InputError, Paired, PairedCusum, design
 from seqmon.design.paired import balance_paired, paired_contours, paired_signals
 from seqmon.procedures import kernel
 from seqmon.procedures.paired_cusum import STEINER
@@ -22,7 +22,7 @@ def simulated(chart, law, true_odds_ratio, change_at, drift_over, runs=4000, len
     generator, settled = np.random.default_rng(0), chart._settled(law, None)
     share = np.clip((np.arange(1, length + 1) - change_at + 1) / drift_over, 0, 1)
     patients = law.take(generator.integers(law.size, size=(runs, length))) if law.size else law
-    observed = patients.changed(np.array(true_odds_ratio) ** share[:, None]).draw(generator, (runs, length))
+    observed = patients.changed(tuple(ratio**share for ratio in true_odds_ratio)).draw(generator, (runs, length))
     state = settled._fresh_state(runs, law, length)
     type(settled)._advance(settled._parameters(law), state, settled._block(observed, patients), np.empty((0, 0, 0)))
     sums = dict(zip(law.outcomes, state[:, kernel.MEMORY :].T, strict=False))
@@ -47,6 +47,14 @@ def test_the_chain_agrees_with_running_the_chart(chart, law, truth):
     assert found.arl == pytest.approx(lengths.mean(), abs=4 * lengths.std() / math.sqrt(len(lengths)))
     for reason, share in found.shares.items():
         assert (reasons == reason).mean() == pytest.approx(share, abs=4 * math.sqrt(share * (1 - share) / len(lengths)))
+
+
+@pytest.mark.parametrize("true_odds_ratio", [3, (1, 4)])
+@pytest.mark.parametrize("method", ["auto", "simulation"])
+def test_the_general_design_agrees_with_the_chain(true_odds_ratio, method):
+    truth = {"true_odds_ratio": true_odds_ratio, "change_at": 10, "drift_over": 50}
+    found = design.run_length(PRESET, STEINER, method=method, runs=4000, **truth).arl
+    assert found == pytest.approx(paired_signals(PRESET, **truth).arl, abs=4 * found.error + 1e-6)
 
 
 def test_contours_show_what_the_secondary_limits_gain():

@@ -1,0 +1,20 @@
+"""Samuylova (2012), chapter 4: the rank tests' power and mean sample numbers."""
+
+from functools import cache
+from typing import Any
+
+from seqmon.design.figure import Figure
+from seqmon.design.ranks import RankPower, rank_power
+from seqmon.papers.paper import Row
+from seqmon.procedures.registry import build
+
+
+def recompute(row: Row) -> Figure:
+    return getattr(_power(row.procedure, row.settings["group_size"], float(row.settings["shift"])), row.measure)
+
+
+@cache
+def _power(name: str, group_size: str, shift: float) -> RankPower:
+    test: Any = build(name, {"group_size": group_size, "visits": 3})
+    # The thesis raises the group that it does not watch. To ranks, that is lowering the one that it does.
+    return rank_power(test, true_shift=-shift)
