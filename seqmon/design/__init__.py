@@ -9,7 +9,26 @@
 
 from seqmon.design.calibration import calibrate
 from seqmon.design.figure import Figure
+from seqmon.design.look_back import look_back_limit, look_back_power
+from seqmon.design.paired import balance_paired, paired_contours, paired_signals
+from seqmon.design.ranks import rank_power
 from seqmon.design.run_lengths import RunLength, alarm_probability, run_length
+from seqmon.design.survival import calibrate_survival, survival_alarm_probability
 from seqmon.design.weights import best_weight
 
-__all__ = ["Figure", "RunLength", "alarm_probability", "best_weight", "calibrate", "run_length"]
+__all__ = [
+    "Figure",
+    "RunLength",
+    "alarm_probability",
+    "balance_paired",
+    "best_weight",
+    "calibrate",
+    "calibrate_survival",
+    "look_back_limit",
+    "look_back_power",
+    "paired_contours",
+    "paired_signals",
+    "rank_power",
+    "run_length",
+    "survival_alarm_probability",
+]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from seqmon.design.scenario import Scenario, changed
+from seqmon.design.scenario import Scenario
 from seqmon.procedures.score import ScoreTest
 from seqmon.procedures.sprt import WaldTests
 from seqmon.procedures.sums import LinearCusum, SimpleCusum
@@ -36,7 +36,7 @@ def has_infinite_arl(procedure: Any, scenario: Scenario) -> bool:
 
 
 def _mean_inputs(procedure: Any, scenario: Scenario) -> Any:
-    law, true_law = scenario.law, changed(scenario.law, scenario.full_effect)
+    law, true_law = scenario.law, scenario.law.changed(scenario.full_effect)
     if law.kind != "paired":
         # Scores and log-likelihood ratios are linear in the observation. A gap adds nothing.
         return np.array([np.mean(np.nan_to_num(part)) for part in procedure._inputs(true_law.expected, law)])

@@ -7,6 +7,7 @@ import numpy as np
 from seqmon.design import walks
 from seqmon.design.chain import BothSides, Chain, NoChainError
 from seqmon.design.cusum_chain import CusumChain
+from seqmon.design.paired_chain import PairedChain
 from seqmon.design.quadrature import Quadrature
 from seqmon.design.scenario import Scenario
 from seqmon.design.support import Support
@@ -18,6 +19,7 @@ from seqmon.procedures.g_chart import GChart
 from seqmon.procedures.linear_lr import LinearisedLr
 from seqmon.procedures.lr import Lr
 from seqmon.procedures.p_chart import PChart
+from seqmon.procedures.paired_cusum import PairedCusum
 from seqmon.procedures.shewhart import Shewhart
 
 COARSER = 0.75
@@ -33,6 +35,8 @@ def chain_for(procedure: Any, scenario: Scenario, limit: float, fineness: float 
         raise NoChainError
     if type(law) is Values:
         return _on_values(procedure, law, scenario.full_effect, limit, fineness)
+    if isinstance(procedure, PairedCusum):
+        return PairedChain(procedure, law, limit)
     if isinstance(procedure, GChart):
         return Gaps(procedure, law, limit)
     if isinstance(procedure, Cusum | Ewma | LinearisedLr | Lr | PChart | Shewhart):

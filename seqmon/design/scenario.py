@@ -62,7 +62,10 @@ class Scenario:
         return self.part_of_effect(observations / self.truth.drift_over)
 
     def part_of_effect(self, share: Any) -> Any:
-        if isinstance(effect := self.full_effect, tuple):
+        effect = self.full_effect
+        if self.law.kind == "paired" and np.ndim(share):
+            return np.array(effect) ** share[..., None]
+        if isinstance(effect, tuple):
             return tuple(ratio**share for ratio in effect)
         return share * effect if self.law.effect == "shift" else effect**share
 
@@ -123,7 +126,3 @@ def truth_of(law: Law, true_odds_ratio: Any, true_shift: float | None, change_at
         raise InputError("true_odds_ratio must be one number, or for paired outcomes one an outcome")
     effect = tuple(ratios.tolist()) if ratios.ndim else float(ratios)
     return Truth(None if np.all(ratios == 1) else effect, change_at, drift_over)
-
-
-def changed(law: Any, effect: Any) -> Any:
-    return law.changed_by(effect) if isinstance(effect, tuple) else law.changed(effect)

@@ -7,7 +7,7 @@ import numpy as np
 from numba import uint64
 
 from seqmon._arrays import Floats, Integers
-from seqmon.design.scenario import Scenario, changed
+from seqmon.design.scenario import Scenario
 from seqmon.outcomes import Binary
 from seqmon.procedures.base import Sequential
 from seqmon.procedures.kernel import compiled
@@ -41,11 +41,11 @@ class Series:
             law = law.take(generator.integers(law.size, size=shape))
         true_law, first, last = law, runs.change_at.min(), runs.change_at.max()
         if scenario.changes and done + 1 >= last + scenario.truth.drift_over - 1:
-            true_law = changed(law, scenario.full_effect)
+            true_law = law.changed(scenario.full_effect)
         elif scenario.changes and done + length >= first:
             since = np.arange(done + 2, done + 2 + length) - (first if first == last else runs.change_at[:, None])
             share = np.clip(since / scenario.truth.drift_over, 0, 1)
-            true_law = changed(law, scenario.part_of_effect(share))
+            true_law = law.changed(scenario.part_of_effect(share))
         observed = true_law.draw(generator, shape)
         if law.kind == "counts" and not np.all(law.cases):
             observed = np.where(law.cases > 0, observed, np.nan)

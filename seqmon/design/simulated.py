@@ -134,7 +134,9 @@ class Simulated:
 
     def _whole_runs(self, change_at: int, intensity: float | None = None) -> Signals:
         cap, runs = self._cap, self.runs
-        if runs is None:
+        if runs is None and self._endless and not last_observation(self.procedure):
+            runs = _USUAL_RUNS // 10
+        elif runs is None:
             runs = affordable_runs(np.minimum(self._signals(cap, _PILOT_RUNS, change_at, intensity).first, cap).mean())
         return self._signals(cap, runs, change_at, intensity)
 

@@ -70,7 +70,7 @@ def _curves(quick: bool) -> Iterator[Point]:
 
 
 def _at_equal_arl(quick: bool) -> Iterator[Point]:
-    for weight in (0.01, 0.1, 0.5) if quick else (0.001, 0.002, 0.005, *_WEIGHTS, 1.0):
+    for weight in (0.001, 0.1, 0.5) if quick else (0.001, 0.002, 0.005, *_WEIGHTS, 1.0):
         ewma = calibrate(_method("EWMAa", weight=weight), arl=100)
         for shift in (1.0, 1.5, 3.0):
             arl = run_length(ewma, true_shift=shift).arl

@@ -79,27 +79,19 @@ def _side_by_side(risk: float, arl: float, side: Any, odds_ratios: tuple[float, 
 
 
 def _findings(curves: pl.DataFrame) -> Iterator[Finding]:
-    compared = curves.filter(figure=_SIDE_BY_SIDE)
-    doubled = compared.filter(pl.col("x").is_in([0.5, 2.0]))
-    lag = (pl.col("y") / pl.col("y").filter(series="cusum").first()).over("panel")
-    lags = doubled.with_columns(lag=lag).filter(pl.col("series") != "cusum")["lag"].to_list()
+    ewma, cusum = (curves.filter(figure=table, series="seqmon") for table in (_A1, _A2))
+    quickest = ewma.filter(pl.col("y") == pl.col("y").min().over("panel"))["x"].to_list()
     yield Finding(
-        "The CUSUM is the quickest of the four against the doubling or halving that it is set for.",
-        f"The others take {min(lags):.2f} to {max(lags):.1f} times as long.",
-        min(lags) >= 1,
+        "Table A1: the smallest weight, 0.001, is never the EWMA's best.",
+        f"Started at the target, it is the best in {quickest.count(0.001)} of {len(quickest)} cases.",
+        0.001 not in quickest,
     )
-    rising = compared.filter(pl.col("panel").str.contains("rise"), series="g-chart").height
+    best = [table.group_by("panel").agg(pl.col("y").min()) for table in (ewma, cusum)]
+    ratios = best[0].join(best[1], on="panel").select(pl.col("y") / pl.col("y_right"))["y"].to_list()
     yield Finding(
-        "The g-chart is of use for a fall in the rate, and not for a rise.",
-        f"At these false-alarm rates it can signal a rise in {rising} of the cases.",
-        rising == 0,
-    )
-    weights = curves.filter(figure=_A1, series="seqmon")
-    smallest = weights.filter(pl.col("y") == pl.col("y").min().over("panel"))["x"].to_list()
-    yield Finding(
-        "A weight as small as 0.001 slows the EWMA.",
-        f"Started at the target, it is the quickest weight in {smallest.count(0.001)} of {len(smallest)} cases.",
-        0.001 not in smallest,
+        "Tables A1 and A2: the best CUSUM finds each change sooner than the best EWMA.",
+        f"The best EWMA takes {min(ratios):.2f} to {max(ratios):.2f} times as long, for a change at the start.",
+        min(ratios) > 1,
     )
 
 

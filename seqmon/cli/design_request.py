@@ -1,0 +1,300 @@
+"""The settings of `seqmon design`, turned into a design and its answer."""
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from seqmon.design import best_weight, run_length, summary
+from seqmon.design.calibration import solve_limit, target_of
+from seqmon.design.chain import NoChainError
+from seqmon.design.figure import Figure
+from seqmon.design.paired import balance_paired, paired_signals
+from seqmon.design.paired_chain import PairedChain
+from seqmon.design.scenario import check_chance, scenario_of, truth_of
+from seqmon.design.simulation import settled
+from seqmon.design.summary import MEASURES, Figures, Summary
+from seqmon.errors import InputError, suggestion
+from seqmon.outcomes import Binary, Counts, Paired, Values
+from seqmon.procedures.alternative import AgainstAlternative
+from seqmon.procedures.base import Sequential
+from seqmon.procedures.epidemic import EpidemicTest
+from seqmon.procedures.paired_cusum import PairedCusum
+from seqmon.procedures.ranks import RankTest
+from seqmon.procedures.registry import build, parameters_of, procedure_named
+from seqmon.procedures.score import ScoreTest
+
+_TARGETS = ("target_arl", "target_false_alarm", "target_false_alarm_before_change")
+_SETTINGS = (
+    "p0", "cases", "risks", "decimal", "in_order", "null_odds_ratio", "association", "mean", "sd",
+    "true_odds_ratio", "true_shift", "change_at", "change_until", "drift_over", "horizon", "intensity",
+    *_TARGETS, "best_weight", "groups", "correlation", "method", "runs", "seed", "max_length",
+)  # fmt: skip
+_LARGEST_COUNT = 10**8
+
+
+class Request:
+    """Each setting is taken once, so that one which plays no part can be refused."""
+
+    def __init__(self, name: str, settings: dict[str, str]) -> None:
+        kind = procedure_named(name)
+        known = [parameter.name for parameter in parameters_of(kind)]
+        for key in settings:
+            if key not in (*known, *_SETTINGS):
+                raise InputError(f"{name} has no parameter {key!r}. {suggestion(key, (*known, *_SETTINGS), most=50)}")
+        if issubclass(kind, ScoreTest) and settings.get("sd") not in ("known", "unknown"):
+            known.remove("sd")
+        self._own = {key: value for key, value in settings.items() if key in known}
+        self._unused = {key: value for key, value in settings.items() if key not in known}
+        self._procedure: Any = build(name, self._own)
+        self._facts: dict[str, Any] = {"horizon": None, "change_at": None, "intensity": None}
+        if len(given := [key for key in ("limit", *_TARGETS) if key in settings]) > 1:
+            raise InputError(f"give either {given[0]} or {given[1]}, not both")
+
+    def answer(self) -> dict[str, Any]:
+        if isinstance(self._procedure, RankTest):
+            procedure, figures = self._rank_test()
+        elif isinstance(self._procedure, EpidemicTest):
+            procedure, figures = self._look_back()
+        elif isinstance(self._procedure, Sequential):
+            procedure, figures = self._sequential()
+        else:
+            name = self._procedure.name
+            raise InputError(f"{name} needs its own patients: use `seqmon monitor {name} FILE target_false_alarm=`")
+        return _as_json(procedure, figures, self._facts)
+
+    def _sequential(self) -> Summary:
+        procedure, law = self._procedure, self._law()
+        if isinstance(procedure, AgainstAlternative):
+            for other in ({"odds_ratio", "shift"} - {law.effect}) & set(self._own):
+                hint = "give p0= or risks=" if other == "odds_ratio" else "give the change to detect as odds_ratio="
+                raise InputError(f"{other} does not apply to {law.kind} outcomes: {hint}")
+        change, change_at, drift_over = self._change(), self._count("change_at"), self._count("drift_over") or 1
+        truth = truth_of(law, change["true_odds_ratio"], change["true_shift"], change_at or 1, drift_over)
+        scenario = scenario_of(law, in_order=self._flag("in_order"))
+        horizon = scenario.checked_horizon(self._count("horizon") or getattr(procedure, "horizon", None))
+        intensity = self._number("intensity", getattr(procedure, "intensity", None) or None)
+        arl, false_alarm, before_change = map(self._number, _TARGETS)
+        criterion: Any = self._unused.pop("best_weight", None)
+        how: Any = {"method": self._unused.pop("method", "auto"), "runs": self._count("runs"), "seed": self._seed()}
+        limits = {"max_length": most} if (most := self._count("max_length")) else {}
+        self._refuse_unused()
+
+        procedure._check_suits(law)
+        limit = None
+        if criterion or (arl, false_alarm, before_change) != (None, None, None):
+            target = target_of(procedure, arl, false_alarm, horizon, before_change, intensity)
+            if criterion:
+                if "weight" in self._own:
+                    raise InputError("give either weight or best_weight, not both")
+                aim: Any = {"arl": arl, "false_alarm": false_alarm, "false_alarm_before_change": before_change}
+                procedure = best_weight(
+                    procedure, law, criterion=criterion, intensity=intensity, horizon=horizon, **change, **aim, **how
+                )
+            if arl and self._has_four_limits_to_find(law):
+                procedure, limit = balance_paired(procedure, law, arl=arl), Figure(1.0, "exact")
+            else:
+                procedure = settled(procedure, law, horizon, any_limit=True)
+                limit = solve_limit(procedure, scenario, target, **how)
+                procedure = procedure._replace(limit=float(limit))
+
+        shared = {"horizon": horizon, "in_order": scenario.in_order, **how, **limits}
+        timing: Any = {"change_at": truth.change_at, "drift_over": truth.drift_over}
+        found = run_length(procedure, law, **change, **timing, **shared)
+        in_control = found if truth.effect is None else run_length(procedure, law, **shared)
+        intensity = None if change_at or scenario.in_order else intensity
+        self._facts = {"horizon": horizon, "change_at": None if intensity else truth.change_at, "intensity": intensity}
+        figures = summary.of_run_length(found, in_control, intensity)
+        figures["limit"] = Figure(found.procedure.limit or 0.0, "given") if limit is None else limit
+        if law.kind == "counts" and (run := figures.get("arl")) is not None:
+            cases = float(law.cases.mean())
+            figures["arl_in_patients"] = Figure(run * cases, run.method, run.error * cases, run.censored)
+        if isinstance(procedure, PairedCusum) and not scenario.in_order:
+            figures |= _reasons(procedure, law, change["true_odds_ratio"], timing)
+        return Summary(found.procedure, figures)
+
+    def _rank_test(self) -> Summary:
+        test, groups = self._procedure, self._count("groups") or 2
+        subjects = test.group_size and groups * test.group_size
+        if self._count("horizon") not in (None, subjects):
+            raise InputError(f"{test.name} ends when its groups are full: give group_size=, and no horizon")
+        study = {"groups": groups, "correlation": self._number("correlation", 0.5), "seed": self._seed()}
+        study["runs"] = self._count("runs") or 20_000
+        shift, false_alarm = self._number("true_shift") or 0.0, self._false_alarm()
+        self._refuse_unused()
+        self._facts["horizon"] = subjects
+        return summary.of_rank_test(test, shift, false_alarm, **study)
+
+    def _look_back(self) -> Summary:
+        test, law, change = self._procedure, self._law(), self._change()
+        if (length := self._count("horizon")) is None:
+            raise InputError(f"{test.name} needs horizon=, the number of values that it looks back over")
+        test._check_suits(law)
+        first, last = self._count("change_at") or 1, self._count("change_until") or length
+        if (false_alarm := self._false_alarm()) is not None:
+            test = build(test.name, self._own | {"alpha": str(false_alarm)})
+        self._refuse_unused()
+        self._facts |= {"horizon": length, "change_at": first, "change_until": last}
+        effect = truth_of(law, change["true_odds_ratio"], change["true_shift"], 1, 1).effect
+        return summary.of_look_back(test, scenario_of(law).law, length, effect, first, last)
+
+    def _has_four_limits_to_find(self, law: Any) -> bool:
+        """Limits that the user set keep their proportions, and are only scaled."""
+        chart = self._procedure
+        if not isinstance(chart, PairedCusum) or {"primary", "secondary"} & set(self._own):
+            return False
+        return chart._units(law) is not None
+
+    def _law(self) -> Any:
+        procedure = self._procedure
+        if "p0" in self._unused and "risks" in self._unused:
+            raise InputError("give either p0 or risks, not both")
+        if "paired" in procedure.suits:
+            return self._paired_law()
+        cases: Any = self._count("cases")
+        if "risks" in self._unused:
+            risk, listed = self._read_risks("risk", optional="cases")
+            cases = listed if cases is None else cases
+        elif "p0" in self._unused:
+            [risk] = self._risks(1)
+        elif cases is not None:
+            raise InputError("cases needs the in-control risk: give p0= or risks=")
+        elif "values" in procedure.suits:
+            return Values(self._number("mean", 0.0), self._number("sd", 1.0))
+        elif getattr(procedure, "mean_gap", None):
+            return procedure._default_law()
+        else:
+            raise InputError(f"{procedure.name} needs the in-control risk: give p0= or risks=")
+        if cases is None and "binary" not in procedure.suits:
+            raise InputError(f"{procedure.name} judges counts: give the patients in a period as cases=")
+        null: Any = {"null_odds_ratio": self._number("null_odds_ratio", 1.0)}
+        return Binary(risk, **null) if cases is None else Counts(cases, risk, **null)
+
+    def _paired_law(self) -> Paired:
+        procedure, risks = self._procedure, None
+        if "risks" in self._unused:
+            risks = self._read_risks("first_risk", "second_risk")
+        elif "p0" in self._unused:
+            risks = self._risks(None)
+        elif not getattr(procedure, "preset", True):
+            raise InputError("paired-cusum needs each outcome's risk, as in p0=0.09,0.011, or preset=steiner")
+        own: Any = procedure._default_law() if getattr(procedure, "preset", True) else None
+        association = self._number("association", own.association[1, 0] if own else 0.0)
+        return Paired(*(risks or own.risks), association=association, cases=self._count("cases") or 1)
+
+    def _risks(self, count: int | None) -> list[Any]:
+        risks = self._numbers("p0")
+        if len(risks) != 1 if count else len(risks) < 2:
+            raise InputError("p0 must be one risk" if count else "p0 needs each outcome's risk, as in p0=0.09,0.011")
+        for risk in risks:
+            if not 0 <= risk <= 1:
+                raise InputError(f"p0 is {risk:g}: it must be a probability, from 0 to 1")
+        return risks
+
+    def _read_risks(self, *names: str, optional: str | None = None) -> list[Any]:
+        """The named columns of the file, then the `optional` one of counts, or None if it is not there."""
+        from seqmon.extracts import cells
+        from seqmon.extracts.tables import read_table
+
+        if (decimal := self._unused.pop("decimal", None)) not in (None, ".", ","):
+            raise InputError(f"decimal is {decimal!r}, but it should be . or ,")
+        table = read_table(Path(self._unused.pop("risks")), names)
+        if not len(table):
+            raise InputError(f"{table.path}: it has no rows of risks")
+
+        def column(name: str) -> Any:
+            counts = name == optional
+            values = cells.numbers(table, name, decimal=decimal, whole=counts).checked(table).cast(pl.Float64)
+            valid = (values >= 0) & (values % 1 == 0 if counts else values <= 1)
+            if len(wrong := (~valid.fill_null(False)).arg_true()):
+                where = f"{table.path}, row {table.rows[wrong[0]]}, column {table.text(name).name!r}"
+                shown = "missing" if values[wrong[0]] is None else f"{values[wrong[0]]:g}"
+                allowed = "a whole number, 0 or more" if counts else "a probability, from 0 to 1"
+                raise InputError(f"{where} is {shown}: it must be {allowed}")
+            return values.to_numpy()
+
+        columns = [column(name) for name in names]
+        return [*columns, column(optional) if optional in table else None] if optional else columns
+
+    def _change(self) -> dict[str, Any]:
+        ratios = self._numbers("true_odds_ratio") if "true_odds_ratio" in self._unused else [None]
+        ratio = ratios[0] if len(ratios) == 1 else tuple(ratios)
+        return {"true_odds_ratio": ratio, "true_shift": self._number("true_shift")}
+
+    def _false_alarm(self) -> float | None:
+        if (chance := self._number("target_false_alarm")) is not None:
+            check_chance("target_false_alarm", chance)
+        return chance
+
+    def _numbers(self, name: str) -> list[float]:
+        text = self._unused.pop(name)
+        try:
+            numbers = [float(part) for part in text.split(",")]
+        except ValueError:
+            numbers = [math.nan]
+        if not all(map(math.isfinite, numbers)):
+            raise InputError(f"{name} is {text!r}, but it should be a number")
+        return numbers
+
+    def _number(self, name: str, default: float | None = None) -> float | None:
+        if (text := self._unused.get(name)) is None:
+            return default
+        number, *more = self._numbers(name)
+        if more:
+            raise InputError(f"{name} is {text!r}, but it should be one number, with no comma")
+        return number
+
+    def _count(self, name: str, least: int = 1, most: int = _LARGEST_COUNT) -> int | None:
+        if (number := self._number(name)) is None:
+            return None
+        if number % 1 or not least <= number <= most:
+            raise InputError(f"{name} is {number:g}, but it should be a whole number from {least} to {most:,}")
+        return int(number)
+
+    def _seed(self) -> int:
+        return self._count("seed", 0, 2**53) or 0
+
+    def _flag(self, name: str) -> bool:
+        text = self._unused.pop(name, "false")
+        if text.lower() not in ("true", "false"):
+            raise InputError(f"{name} is {text!r}, but it should be true or false")
+        return text.lower() == "true"
+
+    def _refuse_unused(self) -> None:
+        for name in self._unused:
+            raise InputError(f"{name}= does not apply to {self._procedure.name} with this law")
+
+
+def _reasons(chart: PairedCusum, law: Paired, true_odds_ratio: Any, timing: dict[str, int]) -> Figures:
+    """Each reason's share of the signals, where the chart has a chain."""
+    try:
+        PairedChain(chart, law, chart.limit)
+    except NoChainError:
+        return {}
+    found = paired_signals(chart, law, true_odds_ratio=true_odds_ratio, **timing) if chart.start == 1 else None
+    return {f"share_{reason}": share for reason, share in found.shares.items()} if found else {}
+
+
+def _as_json(procedure: Any, figures: Figures, facts: dict[str, Any]) -> dict[str, Any]:
+    def finite(number: float) -> float | None:
+        return float(number) if math.isfinite(number) else None
+
+    answer: dict[str, Any] = {}
+    for name in dict.fromkeys((*MEASURES, *figures)):
+        figure = figures.get(name, Figure(math.nan, ""))
+        # A quantile beyond the cap has no estimate at all, unlike a mean.
+        answer[name] = None if figure.censored and math.isnan(figure.error) else finite(figure)
+        answer[f"{name}_error"] = None if answer[name] is None else finite(figure.error)
+        if name == "alarm_probability":
+            leading = (figures[key] for key in ("arl", "alarm_probability", "median") if key in figures)
+            answer["method"] = min(leading, key=lambda figure: not math.isfinite(figure)).method
+    return answer | {
+        **facts,
+        "methods": {name: figures[name].method for name in answer if name in figures},
+        "infinite": [name for name in answer if math.isinf(figures.get(name, 0))],
+        "censored": {name: figure.censored for name, figure in figures.items() if figure.censored},
+        "procedure": procedure.name,
+        "parameters": {field.name: getattr(procedure, field.name) for field in dataclasses.fields(procedure)},
+    }
