@@ -19,6 +19,6 @@ def _options() -> None:
     pass
 
 
-for _name in ("monitor", "design", "papers"):
+for _name in ("workspace", "monitor", "design", "papers", "step"):
     if find_spec(f"seqmon.cli.{_name}"):
         import_module(f"seqmon.cli.{_name}").register(app)

@@ -1,0 +1,24 @@
+from snakemake.utils import min_version
+
+from seqmon.pipeline.plan import Plan
+
+min_version("9.27")
+
+# config/config.yaml, or the one that --configfile names, checked before any job starts.
+PLAN = Plan.for_snakemake(workflow.config_settings)
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/ingest.smk"
+include: "workflow/rules/score.smk"
+include: "workflow/rules/design.smk"
+include: "workflow/rules/monitor.smk"
+include: "workflow/rules/summarise.smk"
+include: "workflow/rules/render.smk"
+include: "workflow/rules/publish.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.publish.output,

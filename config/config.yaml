@@ -1,0 +1,71 @@
+# This config runs the demo, whose extracts are simulated. To watch your own, point `files` at them, name
+# your columns, and run `seqmon check`. docs/config.md lists every key.
+authority: Example Health
+
+sources:
+  surgery:
+    files: data/demo/surgery/*      # CSV, xlsx, Parquet or gzip; a later name wins where files overlap
+    rows: operations                # operations | visits | counts | measurements
+    columns: {id: OpID, date: OpDate, hospital: Site, surgeon: Consultant}
+    simulated: true                 # marks every report; remove it for real data
+  ed:
+    files: data/demo/ed/*
+    rows: counts
+    columns: {date: WeekEnding, hospital: Site, cases: Attendances}
+    simulated: true
+  visits:
+    files: data/demo/visits/*
+    rows: visits
+    columns: {id: VisitID, hospital: Site, arrival: Arrived, departure: Left}
+    simulated: true
+  pain:
+    files: data/demo/pain/*
+    rows: measurements
+    columns: {date: Seen, subject: Patient, group: Arm, visit: Visit}
+    simulated: true
+
+indicators:
+  mortality:
+    title: 30-day mortality
+    events: deaths
+    source: surgery
+    outcome: Died30                 # a column, or an expression such as: status = 1 AND time <= 30
+    better: lower
+    baseline: {from: 2022-01-01, to: 2023-12-31}   # monitoring starts the day after
+    risk: {fit: [Parsonnet, Urgency]}              # or {intercept: …, coefficients: {…}}, or {column: Risk}
+    false_alarms: {alert: 0.05, alarm: 0.01}       # per unit and year; these are the defaults
+    follow_up_days: 30              # a case is pending until its window has closed
+    near_miss: NearMiss             # adds the paired charts
+    days_to_event: DaysToDeath      # adds the continuous-time CUSUM
+  four_hour:
+    title: ED visits within four hours
+    events: visits within four hours
+    source: ed
+    outcome: Within4h
+    better: higher
+    target: 0.9
+    baseline: {from: 2022-01-01, to: 2023-12-31}
+  eight_hour:
+    title: ED stays over eight hours
+    events: stays over eight hours
+    source: visits
+    outcome: minutes > 480          # `minutes` is the time from arrival to departure
+    better: lower
+    smallest_change: 0.005          # an alarm also needs a change of half a point
+    baseline: {from: 2022-01-01, to: 2023-12-31}
+    supporting: [ewma, shewhart]    # by default, every procedure that suits
+  pain:
+    title: Pain scores by treatment arm
+    source: pain
+    outcome: Pain
+    better: lower
+    baseline: {from: 2022-01-01, to: 2023-12-31}
+
+units:
+  hospitals:
+    H1: Harbour General
+    H2: Hillside Infirmary
+    H3: Lakeside Hospital
+    H4: Northgate Hospital
+    H5: Riverside Hospital
+    H6: Valley Community Hospital

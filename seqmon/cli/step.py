@@ -1,0 +1,49 @@
+"""`seqmon step`: what the workflow's rules call. It is no part of the public interface."""
+
+import json
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from seqmon.errors import InputError
+
+_STEPS = {
+    "ingest": "ingesting.run",
+    "score": "watching.score",
+    "design": "watching.design",
+    "monitor": "watching.monitor",
+    "summarise": "summarising.run",
+    "render-html": "rendering.html",
+    "render-pdf": "printing.run",
+    "preview": "rendering.preview",
+    "publish": "publishing.run",
+}
+
+
+def step(
+    name: str,
+    config: Annotated[Path, typer.Option()],
+    overrides: Annotated[str, typer.Option("--set")] = "{}",
+    arguments: Annotated[list[str] | None, typer.Argument()] = None,
+) -> None:
+    # Snakemake gives a job's share of the cores in this variable, which polars does not read.
+    if threads := os.environ.get("OMP_NUM_THREADS"):
+        os.environ.setdefault("POLARS_MAX_THREADS", threads)
+
+    from seqmon.config.load import load_config
+    from seqmon.pipeline import problems
+
+    module, function = _STEPS[name].split(".")
+    try:
+        run = getattr(import_module(f"seqmon.pipeline.{module}"), function)
+        run(load_config(config, json.loads(overrides)), *arguments or ())
+    except InputError as error:
+        problems.record("error", str(error))
+        raise
+
+
+def register(app: typer.Typer) -> None:
+    app.command(hidden=True)(step)

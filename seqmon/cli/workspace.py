@@ -1,0 +1,48 @@
+"""`seqmon init`, `check` and `run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ConfigPath = Annotated[Path, typer.Option("--config", "--configfile", help="The config file.")]
+AsOf = Annotated[str | None, typer.Option(metavar="DATE", help="Report as of this date; by default the data's last.")]
+CONFIG = Path("config/config.yaml")
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    demo: Annotated[bool, typer.Option("--demo", help="Fill it with simulated extracts and their config.")] = False,
+) -> None:
+    """Make a workspace: config/, data/ and a Snakefile."""
+    from seqmon.pipeline.workspace import create
+
+    create(folder, demo=demo)
+    following = "seqmon run" if demo else "add extracts to data/, edit config/config.yaml, and run seqmon check"
+    print(f"Made {folder}. Next, in that folder: {following}")
+
+
+def check(config: ConfigPath = CONFIG, as_of: AsOf = None) -> None:
+    """Read the config and the extracts, and say what was understood, or what is wrong."""
+    from seqmon.pipeline.settings import checked_config, provide_demo_data
+
+    checked = checked_config(config, {"as_of": as_of} if as_of else {})
+    provide_demo_data(checked)
+
+    from seqmon.pipeline.checking import describe
+
+    for line in describe(checked):
+        print(line)
+
+
+def run(context: typer.Context, as_of: AsOf = None) -> None:
+    """Run the weekly job. Any other option or target goes to Snakemake."""
+    from seqmon.pipeline import running
+
+    raise typer.Exit(running.run(context.args, as_of))
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(init)
+    app.command()(check)
+    app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(run)

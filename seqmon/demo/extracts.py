@@ -1,0 +1,26 @@
+"""The simulated extracts, written as the files that an analyst would drop in."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from seqmon._files import new_folder
+from seqmon.demo import emergency, surgery
+from seqmon.demo.world import SIZES, Size
+
+
+def write_extracts(folder: Path, size: Size = SIZES["demo"], seed: int = 1) -> None:
+    surgical, visiting, trial = np.random.default_rng(seed).spawn(3)
+    with new_folder(folder) as fresh:
+        for name in ("surgery", "ed", "visits", "pain"):
+            (fresh / name).mkdir()
+        quarter = pl.format("{}-q{}", pl.col("OpDate").dt.year(), pl.col("OpDate").dt.quarter())
+        for (name,), rows in surgery.operations(size, surgical).group_by(quarter):
+            rows.write_csv(fresh / "surgery" / f"simulated-{name}.csv")
+        for visits in emergency.visits_by_quarter(size, visiting):
+            counts = emergency.weekly_counts(visits)
+            name = f"simulated-to-{counts['WeekEnding'][-1]}.csv"
+            visits.write_csv(fresh / "visits" / name, datetime_format="%Y-%m-%d %H:%M")
+            counts.write_csv(fresh / "ed" / name)
+        surgery.pain_scores(trial).write_csv(fresh / "pain" / "simulated.csv")

@@ -1,0 +1,79 @@
+"""Simulated cardiac operations, and a simulated comparison of two kinds of pain relief."""
+
+import numpy as np
+import polars as pl
+
+from seqmon._arrays import Floats, Integers
+from seqmon.demo import world
+from seqmon.demo.world import Size, day_number
+
+_DAYS = 7 * world.WEEKS
+_FOLLOW_UP = 30
+_ARMS = ("Standard care", "New protocol")
+
+
+def _chance(log_odds: Floats) -> Floats:
+    return 1 / (1 + np.exp(-log_odds))
+
+
+def _dates(days: Integers) -> pl.Series:
+    return pl.Series(np.datetime64(world.FIRST_DAY) + days)
+
+
+def operations(size: Size, generator: np.random.Generator) -> pl.DataFrame:
+    busyness = generator.lognormal(0, 0.55, size.surgeons)
+    busyness[[world.WORSE_SURGEON.unit - 1, world.BETTER_SURGEON.unit - 1, world.OCCASIONAL - 1]] = 1.8, 2.4, 0.09
+    surgeon = generator.choice(size.surgeons, size.operations, p=busyness / busyness.sum()) + 1
+    first = np.where(surgeon == world.NEWCOMER, day_number(world.NEWCOMER_STARTS), 0)
+    stop = np.where(surgeon == world.LEAVER, day_number(world.LEAVER_STOPS), _DAYS)
+    day = generator.integers(first, stop)
+    order = np.argsort(day, kind="stable")
+    day, surgeon, count = day[order], surgeon[order], size.operations
+    # One surgeon in five does some lists at a second hospital.
+    away = (surgeon % 5 == 0) & (generator.random(count) < 0.25)
+    hospital = (surgeon - 1 + away) % size.hospitals + 1
+
+    sicker = generator.normal(0, 0.25, size.surgeons)[surgeon - 1]
+    age = np.clip(generator.normal(67 + 6 * sicker, 10), 20, 95).round().astype(np.int64)
+    urgency = np.searchsorted([0.72, 0.94], generator.random(count) ** np.exp(-sicker))
+    score = generator.gamma(1.1, 6 * np.exp(sicker)) + np.maximum(age - 70, 0) * 0.5
+    parsonnet = np.minimum(score, 70).round().astype(np.int64)
+    log_odds = -3.85 + 0.07 * parsonnet + np.array([0, 0.45, 1.2])[urgency]
+    near_miss = generator.random(count) < _chance(-2.6 + 0.03 * parsonnet)
+    log_odds += np.where(near_miss, 1.3, -0.15)
+    for planted in (world.WORSE_SURGEON, world.BETTER_SURGEON):
+        log_odds += np.log(planted.size) * ((surgeon == planted.unit) & (day >= day_number(planted.start)))
+    days_to_death = np.minimum(generator.exponential(6, count), _FOLLOW_UP).astype(np.int64)
+    died = (generator.random(count) < _chance(log_odds)) & (day + days_to_death < _DAYS)
+
+    return pl.DataFrame(
+        {
+            "OpID": pl.Series(np.arange(1, count + 1)).cast(pl.String).str.zfill(8),
+            "OpDate": _dates(day),
+            "Site": pl.Series(map(world.hospital_code, range(size.hospitals + 1))).gather(hospital),
+            "Consultant": pl.Series(map(world.surgeon_code, range(size.surgeons + 1))).gather(surgeon),
+            "Age": age,
+            "Urgency": pl.Series(["Elective", "Urgent", "Emergency"]).gather(urgency),
+            "Parsonnet": parsonnet,
+            "NearMiss": near_miss.astype(np.int8),
+            "Died30": died.astype(np.int8),
+            "DaysToDeath": pl.Series(days_to_death).set(pl.Series(~died), None),
+        }
+    )
+
+
+def pain_scores(generator: np.random.Generator, subjects: int = 1000, visits: int = 3) -> pl.DataFrame:
+    day = np.sort(generator.integers(0, _DAYS - 7 * visits, subjects))
+    arm = generator.integers(1, len(_ARMS) + 1, subjects)
+    raised = world.WORSE_ARM.size * ((arm == world.WORSE_ARM.unit) & (day >= day_number(world.WORSE_ARM.start)))
+    own = generator.gamma(4, 0.6, subjects) + raised
+    subject, visit = np.divmod(np.arange(subjects * visits), visits)
+    pain = own[subject] + 2 - visit + generator.normal(0, 1.2, len(subject))
+    scores = {
+        "Patient": [f"P{number + 1:04}" for number in subject],
+        "Arm": pl.Series(_ARMS).gather(arm[subject] - 1),
+        "Visit": visit + 1,
+        "Seen": _dates(day[subject] + 7 * visit),
+        "Pain": np.clip(pain.round(), 0, 10).astype(np.int64),
+    }
+    return pl.DataFrame(scores).sort("Seen", "Patient")

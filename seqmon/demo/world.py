@@ -1,0 +1,55 @@
+"""The simulated authority's size, its dates, and the changes that are planted in it."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+WEEKS = 260
+FIRST_DAY = dt.date(2021, 12, 27)
+LAST_DAY = FIRST_DAY + dt.timedelta(7 * WEEKS - 1)
+
+
+@dataclass(frozen=True)
+class Size:
+    hospitals: int
+    surgeons: int
+    operations: int
+    visits: int
+
+
+SIZES = {
+    "demo": Size(6, 25, 20_000, 750_000),
+    "province": Size(100, 1_000, 1_000_000, 10_000_000),
+    "nation": Size(1_000, 10_000, 10_000_000, 100_000_000),
+}
+
+
+@dataclass(frozen=True)
+class Planted:
+    unit: int
+    """Its number, from 1."""
+    start: dt.date
+    size: float
+
+
+WORSE_SURGEON = Planted(7, dt.date(2025, 9, 1), 2.5)
+"""The odds of death are multiplied by this."""
+BETTER_SURGEON = Planted(12, dt.date(2025, 1, 1), 0.3)
+WORSE_DEPARTMENT = Planted(4, dt.date(2026, 9, 7), 0.10)
+"""The share seen within four hours falls by this."""
+WORSE_ARM = Planted(2, dt.date(2026, 1, 1), 1.5)
+"""Pain scores rise by this many points."""
+NEWCOMER, NEWCOMER_STARTS = 23, dt.date(2025, 4, 1)
+LEAVER, LEAVER_STOPS = 24, dt.date(2025, 3, 31)
+OCCASIONAL = 25
+
+
+def hospital_code(number: int) -> str:
+    return f"H{number}"
+
+
+def surgeon_code(number: int) -> str:
+    return f"Surgeon {number:02}"
+
+
+def day_number(day: dt.date) -> int:
+    return (day - FIRST_DAY).days

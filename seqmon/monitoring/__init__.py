@@ -1,0 +1,1 @@
+"""Indicators × units: who is compared with what, at which limits, and with what status."""

@@ -1,0 +1,116 @@
+"""Running one unit's charts, under the limits that were set ahead."""
+
+import datetime as dt
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from seqmon._arrays import Booleans, Floats
+from seqmon.monitoring.calendar import RECENT, Days, Span
+from seqmon.outcomes.law import Law
+from seqmon.procedures import Vlad
+from seqmon.procedures.base import Procedure, Sequential
+from seqmon.procedures.chart import Chart
+from seqmon.procedures.kernel import threshold
+from seqmon.procedures.registry import build
+
+Row = Mapping[str, Any]
+_DRAWN = ("statistic", "lower", "upper", "centre")
+
+
+@dataclass(frozen=True)
+class Series:
+    """One view of a unit's monitored data."""
+
+    dates: Days
+    observed: Floats
+    law: Law
+
+
+@dataclass(frozen=True)
+class Path:
+    """A chart over all its rows of limits, with one entry an observation."""
+
+    dates: Days
+    columns: dict[str, Floats]
+    levels: Floats
+    signal: Booleans
+    fresh: Booleans
+    ended: bool = False
+
+    @classmethod
+    def blank(cls, dates: Days) -> "Path":
+        columns = {name: np.full(len(dates), np.nan) for name in (*_DRAWN, "limit", "alert_limit")}
+        return cls(dates, columns, np.full(len(dates), np.nan), np.zeros(len(dates), bool), np.zeros(len(dates), bool))
+
+    def fill(self, part: slice | Booleans, chart: Chart, row: Row) -> None:
+        for name in set(_DRAWN) & set(chart.table.columns):
+            self.columns[name][part] = chart.table[name].to_numpy()
+        self.columns["limit"][part] = row["limit"]
+        self.columns["alert_limit"][part] = np.nan if row["alert_limit"] is None else row["alert_limit"]
+        self.levels[part], self.signal[part] = chart._levels, chart.table["signal"].to_numpy()
+
+    @property
+    def alerts(self) -> Booleans:
+        limits = self.columns["alert_limit"]
+        return self.levels >= limits - (1 - threshold(1.0)) * np.abs(limits)
+
+    def points(self, *, thin: bool) -> pl.DataFrame:
+        kept = self._weekly() if thin else np.arange(len(self.dates))
+        numbers = {name: self.columns[name][kept] for name in (*_DRAWN, "alert_limit")}
+        flags = {"signal": self.signal[kept], "fresh": self.fresh[kept]}
+        return pl.DataFrame({"index": kept + 1, "date": self.dates[kept], **numbers, **flags}, nan_to_null=True)
+
+    def verdict(self, as_of: dt.date) -> dict[str, Any]:
+        places = np.flatnonzero(self.signal)
+        first, last = (self.dates[places[end]].item() if len(places) else None for end in (0, -1))
+        verdict = "signal" if last and last > as_of - RECENT else "ended" if self.ended else "no signal"
+        index = int(places[0]) + 1 if len(places) else None
+        return {"verdict": verdict, "first_signal": first, "last_signal": last, "first_index": index}
+
+    def _weekly(self) -> Any:
+        weeks = self.dates.astype("datetime64[W]")
+        order = np.lexsort((-np.nan_to_num(self.levels, nan=-np.inf), weeks))
+        kept = self.fresh | (self.signal & ~np.append(False, self.signal[:-1]))
+        kept[order[np.unique(weeks, return_index=True)[1]]] = True
+        return np.flatnonzero(kept)
+
+
+@lru_cache(maxsize=4096)
+def procedure_of(name: str, settings: str) -> Procedure:
+    return build(name, {key: value for key, value in json.loads(settings).items() if value is not None})
+
+
+def spans_of(rows: Sequence[Row]) -> list[Span]:
+    """The time for which each of a chart's rows of limits holds."""
+    starts = [row["start"] for row in rows]
+    return [Span(start, stop) for start, stop in zip(starts, [*starts[1:], dt.date.max], strict=True)]
+
+
+def follow(series: Series, rows: Sequence[Row]) -> Path:
+    """A row with no limit leaves its time unjudged."""
+    path, so_far, saved, ended = Path.blank(series.dates), None, 0.0, False
+    for row, span in zip(rows, spans_of(rows), strict=True):
+        part = span.within(series.dates)
+        if row["fresh"]:
+            so_far, saved = None, 0.0
+        if part.start == part.stop or row["limit"] is None:
+            continue
+        procedure = procedure_of(row["procedure"], row["settings"])
+        assert isinstance(procedure, Sequential)
+        path.fresh[part.start] = so_far is None
+        so_far = procedure._run(series.observed[part], series.law.take(part), after=so_far)
+        path.fill(part, so_far, row)
+        ended = "ended" in so_far.table.columns and so_far.table["ended"][-1]
+        if isinstance(procedure, Vlad):
+            # Its running total is no part of the recursion's memory, so it is carried here.
+            gained = so_far.table["statistic"].drop_nulls()
+            for name in ("statistic", "lower", "upper"):
+                path.columns[name][part] += saved
+            saved += gained[-1] if len(gained) else 0.0
+    return Path(path.dates, path.columns, path.levels, path.signal, path.fresh, ended)

@@ -1,0 +1,144 @@
+"""Which procedures watch an indicator, and on which view of its data."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from seqmon.config.base import KeyProblem
+from seqmon.config.indicators import Choice, Indicator
+from seqmon.config.sources import Source
+from seqmon.errors import InputError
+from seqmon.procedures.base import Procedure
+from seqmon.procedures.registry import PROCEDURES, build, parameters_of
+
+View = Literal["cases", "months", "pairs", "periods", "values", "ranks"]
+Role = Literal["primary", "better", "companion", "supporting", "look-back"]
+
+# The kind of law that each view has, in the order in which a procedure is offered them.
+_LAWS: Mapping[View, str] = {
+    "cases": "binary",
+    "months": "counts",
+    "pairs": "paired",
+    "periods": "counts",
+    "values": "values",
+    "ranks": "measurements",
+}
+# These take each score as roughly normal, which one patient's is not.
+_BY_MONTH = {"shewhart", "simple-cusum", "linear-cusum", "linlr", "ewlr", "ewlnlr"}
+# These estimate their own limits from the series that they judge, so they cannot be set ahead.
+_NOT_AHEAD = {"laney", "xmr"}
+# A parameter that fixes the limit, so that the procedure runs as the papers give it.
+_FIXING = {"limit", "alpha", "horizon", "group_size", "preset", "primary"}
+_DEFAULTS: Mapping[tuple[str, View | None], Mapping[str, Any]] = {
+    ("ewma", "cases"): {"weight": 0.01},
+    ("ewma", None): {"weight": 0.2},
+    ("g-chart", None): {"limits": "probability"},
+    ("cusum", "periods"): {"odds_ratio": 1.5},
+    ("sprt", "periods"): {"odds_ratio": 1.5},
+    ("lr", "periods"): {"odds_ratio": 1.5},
+}
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """One chart of an indicator."""
+
+    chart: str
+    role: Role
+    procedure: Procedure
+    view: View
+    given: frozenset[str]
+    """The parameters that the config sets."""
+
+    @property
+    def fixed(self) -> bool:
+        return bool(self.given & _FIXING)
+
+    @property
+    def truncated(self) -> bool:
+        """Whether it needs a horizon, which each monitoring year supplies."""
+        return hasattr(self.procedure, "horizon") and "horizon" not in self.given
+
+
+def settings_of(procedure: Procedure) -> str:
+    return json.dumps({field.name: getattr(procedure, field.name) for field in parameters_of(type(procedure))})
+
+
+def views_of(indicator: Indicator, source: Source) -> list[View]:
+    if source.rows == "operations":
+        return ["cases", "months", "pairs"] if indicator.near_miss and indicator.baseline else ["cases", "months"]
+    if source.rows != "measurements":
+        return ["periods"]
+    by_ranks = indicator.primary is not None and indicator.primary.procedure.startswith("rank-")
+    return ["ranks"] if source.columns.subject or source.columns.group or by_ranks else ["values"]
+
+
+def choose(indicator: Indicator, source: Source) -> list[Chosen]:
+    """The primary chart, its twin for improvement, and then the others. Mistakes are `KeyProblem`s."""
+    views = views_of(indicator, source)
+    default = Choice(procedure="rank-obf" if views == ["ranks"] else "cusum")
+    primary = _primary(indicator.primary or default, views, indicator)
+    better = primary.procedure._watching(indicator.good_side)
+    chosen = [primary, Chosen("better", "better", better, primary.view, primary.given - {"limit", "alpha"})]
+
+    others = indicator.supporting
+    if others is None:
+        suited = (name for name, procedure in PROCEDURES.items() if _view_for(procedure, views))
+        others = [Choice(procedure=name) for name in suited if name not in (primary.procedure.name, "vlad")]
+    seen: Counter[str] = Counter()
+    for place, choice in enumerate(others, 1):
+        procedure, view = _build(choice, views, f"supporting.{place}")
+        downward = choice.settings and (getattr(procedure, "odds_ratio", 1) < 1 or getattr(procedure, "shift", 0) < 0)
+        if "direction" not in choice.settings and not downward:
+            procedure = procedure._watching(indicator.bad_side)
+        seen[choice.procedure] += 1
+        chart = choice.procedure + (f" ({seen[choice.procedure]})" if seen[choice.procedure] > 1 else "")
+        role: Role = "look-back" if _looks_back(type(procedure)) else "supporting"
+        chosen.append(Chosen(chart, role, procedure, view, frozenset(choice.settings)))
+    return chosen
+
+
+def _primary(choice: Choice, views: list[View], indicator: Indicator) -> Chosen:
+    procedure, view = _build(choice, views, "primary")
+    if _looks_back(type(procedure)):
+        raise KeyProblem("primary.procedure", f"{procedure.name} describes a past episode, and cannot set a status")
+    if choice.settings.get("direction") == indicator.good_side:
+        cause = f"with `better: {indicator.better}` an alarm means {indicator.bad_side}; improvement is watched anyway"
+        raise KeyProblem("primary.direction", cause)
+    procedure = procedure._watching(indicator.bad_side)
+    # Status is about now, so the chart restarts at an alarm; and a lowered limit must not alarm on a survivor.
+    for name in ("reset", "only_rising"):
+        if hasattr(procedure, name):
+            procedure = procedure._replace(**{name: True})
+    return Chosen("primary", "primary", procedure, view, frozenset(choice.settings))
+
+
+def _build(choice: Choice, views: list[View], key: str) -> tuple[Procedure, View]:
+    try:
+        build(choice.procedure, choice.settings)
+    except InputError as error:
+        raise KeyProblem(key, str(error)) from None
+    view = _view_for(PROCEDURES[choice.procedure], views)
+    if view is None:
+        suited = ", ".join(name for name, procedure in PROCEDURES.items() if _view_for(procedure, views))
+        paired = " Paired procedures need `near_miss` and a baseline." * (
+            "paired" in PROCEDURES[choice.procedure].suits
+        )
+        raise KeyProblem(key, f"{choice.procedure} does not suit this indicator.{paired} These do: {suited}.")
+    defaults = _DEFAULTS.get((choice.procedure, view)) or _DEFAULTS.get((choice.procedure, None), {})
+    # A procedure with its limit fixed has the same defaults here as in the library.
+    fixed = _FIXING & set(choice.settings)
+    return build(choice.procedure, choice.settings if fixed else {**defaults, **choice.settings}), view
+
+
+def _looks_back(procedure: type[Procedure]) -> bool:
+    return procedure.name.startswith("epidemic-")
+
+
+def _view_for(procedure: type[Procedure], views: list[View]) -> View | None:
+    if procedure.name in _NOT_AHEAD:
+        return None
+    by_month = procedure.name in _BY_MONTH or _looks_back(procedure)
+    return next((view for view in views if _LAWS[view] in procedure.suits and not (by_month and view == "cases")), None)

@@ -1,0 +1,141 @@
+"""Indicators on counts by week or month, each unit against its own baseline."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import get_args
+
+import numpy as np
+import polars as pl
+
+from seqmon.config.sources import Weekday
+from seqmon.monitoring.calendar import DAY, Span
+from seqmon.monitoring.charts import Series
+from seqmon.monitoring.choices import View
+from seqmon.monitoring.pooled import Pooled, Reference
+from seqmon.monitoring.references import phase_fields
+from seqmon.monitoring.rehearsal import Change, Sample, class_size
+from seqmon.monitoring.watch import MONITORED, Unit, Watch
+from seqmon.outcomes import Counts
+from seqmon.outcomes.risk_model import expit, logit
+
+_LEAST_PERIODS = 6
+_Z = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class BinomialYear:
+    periods: int
+    cases: int
+    risk: float
+
+    def horizon(self, view: View) -> int:
+        return self.periods + (self.periods > 12)
+
+    def draw(self, generator: np.random.Generator, runs: int, change: Change | None) -> dict[View, Sample]:
+        # Volumes that vary a little keep the limit off the lattice of one fixed number of cases.
+        law = Counts(np.maximum(generator.poisson(self.cases, self.periods), 1), self.risk)
+        truth = law.changed(change.over(self.periods, 1.0)) if change else law
+        return {"periods": Sample(truth.draw(generator, (runs, self.periods)), law)}
+
+
+class PeriodCounts(Watch):
+    by_case = False
+
+    def score(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, Pooled]:
+        period = self.pooled.spacing if self.pooled.spacing != "day" else self.source.period or "week"
+        rows, notes = rows.filter(pl.col("date") <= self.pooled.as_of), []
+        if "open" in rows.columns and (still_there := rows["open"].sum()):
+            notes.append(f"{still_there:,.0f} visits have no departure, and are not counted.")
+        unfinished = pl.lit(False)
+        if self.pooled.spacing == "day":
+            rows, unfinished = self._from_days(rows, period)
+        rows = rows.with_columns(self.calendar.state(unfinished | (pl.col("date") > self.calendar.known_to)))
+        given = "risk" in rows.columns or self.indicator.risk is not None
+        references = [
+            Reference(kind="column" if given else "own", **phase_fields(phase)) for phase in self.calendar.phases
+        ]
+        return rows, self.pooled.model_copy(update={"period": period, "references": references, "notes": notes})
+
+    def units(self, scored: pl.DataFrame, shard: int = 0, shards: int = 1) -> Iterator[Unit]:
+        for unit in super().units(scored, shard, shards):
+            rows = _add_up(unit.rows, ["date"], pl.col("hospital", "state").first())
+            yield replace(unit, rows=rows.with_columns(expected=self._risks(rows) * pl.col("cases")))
+
+    def series(self, unit: Unit) -> dict[View, Series]:
+        rows = unit.rows.filter(MONITORED)
+        judged = pl.col("expected").is_not_null() & (pl.col("cases") > 0)
+        law = rows.select(
+            cases=pl.when(judged).then("cases"), risk=pl.when(judged).then(pl.col("expected") / pl.col("cases"))
+        )
+        events = rows.select(pl.when(judged).then("events")).to_series().to_numpy()
+        return {"periods": Series(rows["date"].to_numpy(), events, Counts(law["cases"], law["risk"]))}
+
+    def typical_year(self, unit: Unit, year: Span) -> BinomialYear | None:
+        usable = unit.rows.filter(pl.col("cases") > 0, pl.col("expected").is_not_null())
+        if (first := usable.filter(year.holds).head(1)).is_empty():
+            first = usable.filter(pl.col("date") < year.start).tail(1)
+            if first.is_empty() or unit.rows.filter(year.holds, pl.col("cases") > 0).height:
+                return None
+        periods = 52 if self.pooled.period == "week" else 12
+        past = unit.rows.filter(pl.col("cases") > 0, pl.col("date") < year.start).tail(periods)
+        cases = float(np.median((past if len(past) else first)["cases"]))
+        risk = expit(round(float(logit(first["expected"][0] / first["cases"][0])) * 4) / 4)
+        return BinomialYear(periods, class_size(cases), round(float(risk), 6))
+
+    def periods(self, unit: Unit) -> pl.DataFrame:
+        dates = unit.rows["date"]
+        if self.pooled.period == "week":
+            every = pl.date_range(dates[0], dates[-1], "1w", eager=True)
+        else:
+            every = pl.date_range(dates[0].replace(day=1), dates[-1], "1mo", eager=True)
+            every = every if dates[0].day == 1 else every.dt.month_end()
+        rows = every.to_frame("date").join(unit.rows, on="date", how="left", maintain_order="left")
+        expected, cases = pl.col("expected"), pl.col("cases")
+        spread = (expected * (1 - expected / cases)).sqrt().fill_nan(None)
+        return rows.with_columns(
+            state=pl.col("state").fill_null(self.calendar.state(pl.lit(False))),
+            low=(expected - _Z * spread).clip(0),
+            high=pl.min_horizontal(expected + _Z * spread, pl.when(expected.is_not_null()).then(cases)),
+            score=(pl.col("events") - expected) / spread,
+            target=pl.Series([self.indicator.target_on(day) for day in every], dtype=pl.Float64),
+        )
+
+    def _from_days(self, rows: pl.DataFrame, period: str) -> tuple[pl.DataFrame, pl.Expr]:
+        """Days added up into periods, and which of those the data covers only in part."""
+        date = pl.col("date")
+        if period == "week":
+            last_weekday = get_args(Weekday).index(self.source.week_ends) + 1
+            label = date + pl.duration(days=(last_weekday - date.dt.weekday().cast(pl.Int64)) % 7)
+            first, last = date - 6 * DAY, date
+        else:
+            label, first, last = date.dt.month_start(), date, date.dt.month_end()
+        covered_to = min(self.calendar.known_to, self.source.complete_to or self.pooled.last_day)
+        unfinished = (first < self.pooled.first_day) | (last > covered_to)
+        return _add_up(rows.with_columns(label), ["date", "hospital", "surgeon"]), unfinished
+
+    def _risks(self, rows: pl.DataFrame) -> pl.Expr:
+        if "risk" in rows.columns:
+            return pl.col("risk")
+        if self.indicator.risk and self.indicator.risk.intercept is not None:
+            return pl.lit(float(expit(self.indicator.risk.intercept)))
+        risk = pl.lit(None, pl.Float64)
+        usable = rows.filter(pl.col("state").is_in(["earlier", "monitored"]), pl.col("cases") > 0)
+        for place, phase in enumerate(self.calendar.phases):
+            if phase.baseline and len(baseline := usable.filter(phase.baseline.holds)) >= _LEAST_PERIODS:
+                events, cases = float(baseline["events"].sum()), float(baseline["cases"].sum())
+                # A baseline with no events, or nothing else, must still allow the other outcome.
+                rate = events / cases if 0 < events < cases else (events + 0.5) / (cases + 1)
+                risk = pl.when(Span(phase.start if place else dt.date.min, phase.stop).holds).then(rate).otherwise(risk)
+        return risk
+
+
+def _add_up(rows: pl.DataFrame, key: list[str], *others: pl.Expr) -> pl.DataFrame:
+    """A part that is unknown leaves the whole a gap."""
+    sums = [
+        pl.when(~pl.col("cases").has_nulls()).then(pl.col(count).sum()).alias(count) for count in ("cases", "events")
+    ]
+    if "risk" in rows.columns:
+        weighted = (pl.col("risk") * pl.col("cases")).sum() / pl.col("cases").filter(pl.col("risk").is_not_null()).sum()
+        sums.append(weighted.fill_nan(None).alias("risk"))
+    return rows.group_by(key, maintain_order=True).agg(*sums, *others).sort(key)

@@ -1,0 +1,215 @@
+"""Indicators on operations: a binary outcome, with a risk for each patient."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from seqmon.errors import InputError
+from seqmon.monitoring import diagnostics, risk
+from seqmon.monitoring.calendar import DAY, Phase, Span, add_months
+from seqmon.monitoring.case_years import OperationsYear, pairs_law
+from seqmon.monitoring.cases import KNOWN, CaseWatch
+from seqmon.monitoring.charts import Series
+from seqmon.monitoring.choices import Chosen, View, settings_of
+from seqmon.monitoring.cusum_limits import InControl
+from seqmon.monitoring.pooled import Pooled, Reference
+from seqmon.monitoring.references import near_miss_model, reference_for
+from seqmon.monitoring.watch import MONITORED, Unit
+from seqmon.monitoring.workload import History, Workload
+from seqmon.outcomes import Binary, PooledCounts
+from seqmon.procedures import Cusum, Vlad
+
+_Z = 1.959963984540054
+
+
+class Operations(CaseWatch):
+    def score(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, Pooled]:
+        rows = self._with_states(rows, pl.col("events").is_null())
+        parts, references, notes, warnings = [], [], [], []
+        for place, phase in enumerate(self.calendar.phases):
+            own = rows.filter(Span(phase.start if place else dt.date.min, phase.stop).holds)
+            try:
+                reference, risks = self._judged(phase, rows, own)
+            except InputError as error:
+                raise InputError(f"indicators.{self.name}: {error}") from None
+            parts.append(own.with_columns(risk=risks, expected=risks))
+            references += [reference] if reference else []
+        scored = pl.concat(parts)
+        if not references:
+            return scored, self.pooled
+
+        latest = references[-1]
+        for term, count in risk.filled(latest.model, rows).items() if latest.model else ():
+            assert latest.model
+            notes.append(f"{term} was empty or new for {count:,} cases, and was taken as {latest.model.missing[term]}.")
+        if latest.kind == "column" and (count := rows["risk"].null_count()):
+            notes.append(f"The risk was empty for {count:,} cases, and was taken as the baseline's median.")
+        if latest.shrunk:
+            warnings.append(
+                "The baseline has too few events for an ordinary fit (some group had none, or only events), "
+                "so the model was drawn towards even odds by one imagined case a coefficient."
+            )
+        recent = scored.filter(MONITORED, self.calendar.last_year.holds, pl.col("date") >= latest.start)
+        if len(recent) and (drift := diagnostics.drift_warning(recent, risk.uncertainty(latest.model, recent))):
+            warnings.append(drift)
+        found = {"references": references, "peers": self._peers(scored), "notes": notes, "warnings": warnings}
+        return scored, self.pooled.model_copy(update=found)
+
+    def series(self, unit: Unit) -> dict[View, Series]:
+        rows = unit.rows.filter(MONITORED)
+        dates, events, risks = (rows[name].to_numpy() for name in ("date", "events", "risk"))
+        series: dict[View, Series] = {"cases": Series(dates, events, Binary(risks))}
+
+        # A month is judged on its last day, once it is whole.
+        ends = rows["date"].dt.month_end().to_numpy()
+        whole = ends <= np.datetime64(self.calendar.known_to)
+        months, month = np.unique(ends[whole], return_inverse=True)
+        counts = np.bincount(month, events[whole], len(months)).astype(np.float64)
+        series["months"] = Series(months, counts, PooledCounts(risks[whole], month, periods=len(months)))
+
+        if any(chosen.view == "pairs" for chosen in self.chosen):
+            series["pairs"] = self._pairs(rows)
+        return series
+
+    def typical_year(self, unit: Unit, year: Span) -> OperationsYear | None:
+        if (reference := self.pooled.reference_on(year.start)) is None:
+            return None
+        peers = self._peers_in(year)
+        workload = History(unit.rows, unit.kind, self.calendar).before(year.start, peers)
+        return OperationsYear.like(workload, peers.mix, reference.near_miss)
+
+    def periods(self, unit: Unit) -> pl.DataFrame:
+        reach = _Z * pl.col("variance").sqrt()
+        return self._months(unit.rows, pl.col("risk") * (1 - pl.col("risk"))).with_columns(
+            low=(pl.col("expected") - reach).clip(0).round(9),
+            high=(pl.col("expected") + reach).clip(upper_bound="cases").round(9),
+        )
+
+    def plan(self, unit: Unit) -> list[dict[str, Any]]:
+        if not self.pooled.references:
+            return []
+        if not self._by_cusum:
+            return super().plan(unit)
+        primary, better, *others = self.chosen
+        plans = list(self._workloads(unit))
+        rows = list(self._cusum_limits(unit, primary, plans))
+        companion = [
+            row | {"chart": "lives", "role": "companion", "procedure": Vlad.name, "alert_limit": None} for row in rows
+        ]
+        supporting = self._rehearsed(unit, [chosen for chosen in others if chosen.role == "supporting"])
+        return [*rows, *self._cusum_limits(unit, better, plans), *companion, *supporting]
+
+    @property
+    def _by_cusum(self) -> bool:
+        return isinstance(self.chosen[0].procedure, Cusum) and self.chosen[0].procedure.start == 1
+
+    def _judged(self, phase: Phase, rows: pl.DataFrame, own: pl.DataFrame) -> tuple[Reference | None, pl.Series]:
+        """The phase's reference, if there is one yet, and the risks of its `own` cases."""
+        baseline = rows.filter(KNOWN, phase.baseline.holds) if phase.baseline else rows.clear()
+        found = reference_for(self.indicator, self.source, phase, rows, baseline, self.calendar)
+        if found is None:
+            return None, pl.repeat(None, len(own), dtype=pl.Float64, eager=True)
+        reference, risks_of = found
+        since = own.filter(MONITORED)
+        update: dict[str, Any] = {
+            "in_baseline": diagnostics.performance(risks_of(baseline), baseline["events"].to_numpy()),
+            "usual_error": risk.uncertainty(reference.model, baseline),
+            "since": diagnostics.performance(risks_of(since), since["events"].to_numpy()),
+        }
+        if any(chosen.view == "pairs" for chosen in self.chosen):
+            update["near_miss"] = near_miss_model(baseline, risks_of(baseline))
+        return reference.model_copy(update=update), pl.Series(risks_of(own))
+
+    def _pairs(self, rows: pl.DataFrame) -> Series:
+        dates = rows["date"].to_numpy()
+        # One law has one association, so the first baseline's stands for all.
+        near_miss = self.pooled.references[0].near_miss
+        assert near_miss
+        return Series(
+            dates, rows.select("near_miss", "events").to_numpy(), pairs_law(rows["risk"].to_numpy(), near_miss)
+        )
+
+    def _workloads(self, unit: Unit) -> Iterator[tuple[dt.date, Workload, float]]:
+        """When limits are solved, for what, and with what error in the model.
+
+        That is at the start of each year, and of any month by which the cases have departed far from the plan.
+        """
+        history = History(unit.rows, unit.kind, self.calendar)
+        for year in self._years_of(unit):
+            reference, planned = self.pooled.reference_on(year.start), None
+            assert reference
+            for month in range(12):
+                day = add_months(year.start, month)
+                if day >= year.stop or day > self.pooled.complete_to:
+                    break
+                workload = history.before(day, self._peers_in(year))
+                if planned is None or workload.departs_from(planned):
+                    planned, past = workload, history.rows[: workload.basis.stop].tail(2000)
+                    error = risk.uncertainty(reference.model, past) if len(past) >= 20 else reference.usual_error
+                    yield day, workload, round(error, 3)
+
+    def _cusum_limits(
+        self, unit: Unit, chosen: Chosen, plans: Sequence[tuple[dt.date, Workload, float]]
+    ) -> Iterator[dict[str, Any]]:
+        cases = unit.rows.filter(MONITORED)
+        dates, risks = cases["date"].to_numpy(), cases["risk"].to_numpy()
+        state = InControl(self._odds_ratio(chosen))
+        stated = {phase.start for phase in self.calendar.phases if phase.reason}
+        stops = [day for day, _, _ in plans[1:]] + [dt.date.max]
+        for place, ((day, workload, error), stop) in enumerate(zip(plans, stops, strict=False)):
+            fresh = place == 0 or day in stated
+            state = InControl(state.odds_ratio, error) if fresh else replace(state, error=error)
+            row = self._solve(chosen, state, workload)
+            state, spent = state.through(risks[Span(day, stop).within(dates)], row["limit"])
+            yield row | {
+                "chart": chosen.chart,
+                "role": chosen.role,
+                "start": day,
+                "fresh": fresh,
+                "procedure": chosen.procedure.name,
+                "settings": settings_of(chosen.procedure._replace(limit=row["limit"])),
+                "planned_cases": workload.volume,
+                "spent": spent,
+                "method": "forward propagation",
+            }
+
+    def _solve(self, chosen: Chosen, state: InControl, workload: Workload) -> dict[str, Any]:
+        budgets = self.indicator.false_alarms
+        assert isinstance(chosen.procedure, Cusum)
+        given = chosen.procedure.limit if chosen.fixed else None
+
+        def solve() -> dict[str, Any]:
+            budget = budgets.alarm if chosen.role == "primary" else budgets.improvement
+            limit = given or round(state.limit_for(workload, budget), 6)
+            row = {"limit": limit, "false_alarm": state.chance(workload, limit), "power": state.power(workload, limit)}
+            if chosen.role == "primary":
+                row["alert_limit"] = alert = min(limit, round(state.limit_for(workload, budgets.alert), 6))
+                row["false_alert"] = state.chance(workload, alert)
+            return row
+
+        return self.solved.get(
+            (chosen.role, given, repr(budgets), state.fingerprint, workload.volume, workload.mix), solve
+        )
+
+    def _odds_ratio(self, chosen: Chosen) -> float:
+        assert isinstance(chosen.procedure, Cusum)
+        return next(iter(chosen.procedure._effects(Binary(0.5)).values()))
+
+    def _p_value(self, unit: Unit) -> float | None:
+        """From the last two years, and from a CUSUM whatever the primary procedure is."""
+        since = max(add_months(self.calendar.known_to, -24) + DAY, self._last_stated_baseline)
+        rows = unit.rows.filter(MONITORED, pl.col("date") >= since)
+        if rows.is_empty():
+            return None
+        ratio, risks = self.change.effect, rows["risk"].to_numpy()
+        statistic = abs(Cusum(odds_ratio=ratio).run(rows["events"], Binary(risks)).table["statistic"][-1])
+        error = risk.uncertainty(self.pooled.references[-1].model, rows)
+        return InControl(ratio, error).p_value(risks, statistic)
+
+    @property
+    def _last_stated_baseline(self) -> dt.date:
+        return max((phase.start for phase in self.calendar.phases if phase.reason), default=dt.date.min)

@@ -1,0 +1,154 @@
+"""Limits, and their chances, from simulating a year that is typical of a class of units.
+
+All of an indicator's charts run over the same simulated years, which gives the chance that at least
+one of them signals by luck. Units of about the same volume and mean risk share a class.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from pydantic import ValidationError
+
+from seqmon._arrays import Floats
+from seqmon.config.indicators import FalseAlarms
+from seqmon.design.simulation import limit_from_peaks
+from seqmon.monitoring.choices import Chosen, View
+from seqmon.outcomes.law import Law
+from seqmon.procedures import kernel
+from seqmon.procedures.base import Sequential
+
+_RUNS_A_BLOCK = 250
+_SIGNALS_WANTED = 200
+_NO_TRACE = np.empty((0, 0, 0))
+_LEAST_LIMIT = 1e-3
+
+
+class Sample(NamedTuple):
+    observed: Floats
+    """`[run, observation]`."""
+    law: Law
+
+
+class Change(NamedTuple):
+    effect: float
+    """An odds ratio, or a shift."""
+    after: float = 0.0
+    """The share of the year that has passed when it comes."""
+
+    def over(self, length: int, unchanged: float) -> Floats:
+        return np.where(np.arange(length) >= round(self.after * length), self.effect, unchanged)
+
+
+class Year(Protocol):
+    """A class's typical year. It is a frozen dataclass, whose `repr` names the class."""
+
+    def horizon(self, view: View) -> int:
+        """The observations that a year will rarely exceed."""
+
+    def draw(self, generator: np.random.Generator, runs: int, change: Change | None) -> Mapping[View, Sample]: ...
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    peaks: Floats
+    """`[chart, run]`: the highest level."""
+    times: Floats
+    """`[chart, run]`: the share of the year at the first signal, or infinity."""
+
+
+def class_size(count: float) -> int:
+    """The nearest of sizes that are 26% apart."""
+    return max(1, round(2 ** (round(3 * math.log2(max(count, 1))) / 3)))
+
+
+def for_year(chosen: Chosen, year: Year) -> Sequential:
+    """The chart's procedure, with the year's horizon if it needs one."""
+    procedure = chosen.procedure
+    assert isinstance(procedure, Sequential)
+    if not chosen.truncated:
+        return procedure
+    horizon = year.horizon(chosen.view)
+    start = procedure.start if chosen.fixed or "start" in chosen.given else min(procedure.start, horizon // 4 + 1)
+    return procedure._replace(horizon=horizon, start=start)
+
+
+def rehearse(
+    charts: Sequence[tuple[Sequential, View]],
+    year: Year,
+    runs: int,
+    seed: int,
+    change: Change | None = None,
+    *,
+    stop: bool,
+) -> Outcomes:
+    """Run the charts over the same years. With `stop` they signal at their limits; else only `peaks` mean anything."""
+    peaks, times = [], []
+    for samples in _blocks(year, runs, seed, change):
+        states = [_advance(procedure, samples[view], stop) for procedure, view in charts]
+        peaks.append([state[:, kernel.PEAK] for state in states])
+        lengths = [[samples[view].observed.shape[1]] for _, view in charts]
+        first = np.array([state[:, kernel.FIRST_SIGNAL] for state in states])
+        times.append(np.where(first > 0, first / lengths, math.inf))
+    return Outcomes(np.concatenate(peaks, axis=1), np.concatenate(times, axis=1))
+
+
+def calibrate(
+    charts: Sequence[Chosen], year: Year, budgets: FalseAlarms, change: Change, seed: int
+) -> dict[str, dict[str, Any]]:
+    """For each chart that can signal at all in such a year, what its row of limits needs."""
+    wanted = {"primary": budgets.alarm, "better": budgets.improvement}
+    budget = [wanted.get(chosen.role, budgets.alert) for chosen in charts]
+    runs = min(math.ceil(_SIGNALS_WANTED / min(budget)), 200_000)
+    procedures = [(for_year(chosen, year), chosen.view) for chosen in charts]
+    peaks = rehearse(procedures, year, runs, seed, stop=False).peaks
+    laws = next(_blocks(year, 1, seed, None))
+
+    found: dict[str, dict[str, Any]] = {}
+    lucky = np.zeros(peaks.shape[1], dtype=bool)
+    for chosen, (procedure, view), chance, peak in zip(charts, procedures, budget, peaks, strict=True):
+        limit = procedure._settled(laws[view].law, None).limit if chosen.fixed else _usable(procedure, peak, chance)
+        if limit is None:
+            continue
+        signals = peak >= kernel.threshold(limit)
+        found[chosen.chart] = row = {"limit": limit, "false_alarm": float(signals.mean())}
+        row["method"] = f"{len(peak):,} simulated years"  # type: ignore[assignment]
+        if chosen.role == "supporting":
+            lucky |= signals
+        if chosen.role == "primary":
+            row["alert_limit"] = alert = min(limit, _usable(procedure, peak, budgets.alert) or limit)
+            row["false_alert"] = float(np.mean(peak >= kernel.threshold(alert)))
+            changed = rehearse([(procedure._replace(limit=limit), view)], year, 2000, seed + 1, change, stop=True)
+            row["power"] = 1 - float(np.isinf(changed.times).mean()) ** 2
+    for chosen in charts:
+        if chosen.role == "supporting" and chosen.chart in found:
+            found[chosen.chart]["joint_chance"] = float(lucky.mean())
+    return found
+
+
+def _usable(procedure: Sequential, peaks: Floats, budget: float) -> float | None:
+    """The lowest limit that keeps to the budget, and that the procedure accepts."""
+    limit = limit_from_peaks(peaks, budget)
+    for candidate in (limit, max(limit, _LEAST_LIMIT)) if math.isfinite(limit) else ():
+        try:
+            return procedure._replace(limit=candidate).limit
+        except ValidationError:
+            continue
+    return None
+
+
+def _blocks(year: Year, runs: int, seed: int, change: Change | None) -> Iterator[Mapping[View, Sample]]:
+    for block in range(math.ceil(runs / _RUNS_A_BLOCK)):
+        yield year.draw(np.random.default_rng([seed, block]), min(runs, _RUNS_A_BLOCK), change)
+
+
+def _advance(procedure: Sequential, sample: Sample, stop: bool) -> Floats:
+    runs, length = sample.observed.shape[:2]
+    # A procedure with no default limit settles only once it has one, though no limit is used here.
+    settled = (procedure if stop or procedure.limit else procedure._replace(limit=0.5))._settled(sample.law, length)
+    state = settled._fresh_state(runs, sample.law, length)
+    parameters = settled._parameters(sample.law, None if stop else math.inf)
+    type(settled)._advance(parameters, state, settled._block(sample.observed, sample.law), _NO_TRACE)
+    return state

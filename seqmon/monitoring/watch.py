@@ -1,0 +1,227 @@
+"""One indicator's monitoring, from scored rows to each unit's charts. A subclass knows its kind of row."""
+
+import datetime as dt
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from seqmon.config.indicators import Indicator
+from seqmon.config.sources import Source
+from seqmon.monitoring import rehearsal
+from seqmon.monitoring.calendar import Calendar, Span
+from seqmon.monitoring.charts import Path, Row, Series, follow, procedure_of, spans_of
+from seqmon.monitoring.choices import Chosen, View, choose, settings_of
+from seqmon.monitoring.look_backs import look_back
+from seqmon.monitoring.pooled import Pooled
+from seqmon.monitoring.rehearsal import Change, Year
+from seqmon.monitoring.signals import signals_on
+from seqmon.monitoring.solved import Solved
+from seqmon.monitoring.standing import standing
+
+MONITORED = pl.col("state") == "monitored"
+
+
+def shard_of(kind: str, unit: str, shards: int) -> int:
+    return zlib.crc32(f"{kind} {unit}".encode()) % shards
+
+
+@dataclass(frozen=True)
+class Unit:
+    kind: str
+    code: str
+    rows: pl.DataFrame
+    """Its scored rows, in order."""
+
+
+class Watched(NamedTuple):
+    """One unit's rows of the tables of the same names."""
+
+    points: list[pl.DataFrame]
+    periods: pl.DataFrame
+    charts: list[dict[str, Any]]
+    signals: list[dict[str, Any]]
+    summary: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Watch(ABC):
+    name: str
+    indicator: Indicator
+    source: Source
+    pooled: Pooled
+    seed: int
+    solved: Solved
+
+    by_case: ClassVar[bool] = True
+    """Whether a row is one case, and not a period."""
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(
+            self.indicator, not self.by_case, self.pooled.first_day, self.pooled.as_of, self.pooled.complete_to
+        )
+
+    @cached_property
+    def chosen(self) -> list[Chosen]:
+        return choose(self.indicator, self.source)
+
+    @abstractmethod
+    def score(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, Pooled]:
+        """Ingested rows with their `state`, `cases` and `events`, and all that is pooled across units."""
+
+    @abstractmethod
+    def series(self, unit: Unit) -> Mapping[View, Series]:
+        """The unit's monitored data, in each view."""
+
+    @abstractmethod
+    def typical_year(self, unit: Unit, year: Span) -> Year | None:
+        """The unit's class, from what was known when the year began; None if it has no baseline then."""
+
+    @abstractmethod
+    def periods(self, unit: Unit) -> pl.DataFrame:
+        """The unit's rows of PERIODS."""
+
+    @property
+    def change(self) -> Change:
+        """The deterioration that the primary chart is tuned to, and that its power is stated for."""
+        ratio = getattr(self.chosen[0].procedure, "odds_ratio", 2.0)
+        return Change(ratio if self.indicator.bad_side == "up" else 1 / ratio)
+
+    def units(self, scored: pl.DataFrame, shard: int = 0, shards: int = 1) -> Iterator[Unit]:
+        for kind in ("hospital", "surgeon"):
+            codes = [
+                code for code in scored[kind].unique().drop_nulls().sort() if shard_of(kind, code, shards) == shard
+            ]
+            parts = scored.filter(pl.col(kind).is_in(codes)).partition_by(kind, as_dict=True)
+            yield from (Unit(kind, code, parts[code,]) for code in codes)
+
+    def plan(self, unit: Unit) -> list[dict[str, Any]]:
+        """The unit's rows of LIMITS, in order of chart and then of time."""
+        return self._rehearsed(unit, [chosen for chosen in self.chosen if chosen.role != "look-back"])
+
+    def observe(self, unit: Unit, plan: Sequence[Row]) -> Watched:
+        paths = self._paths(unit, plan)
+        periods, charts, points = self.periods(unit), [], []
+        latest = {row["chart"]: row for row in plan if row["limit"] is not None}
+        for chart, path in paths.items():
+            row = latest[chart]
+            described = {key: row[key] for key in ("chart", "role", "procedure", "limit", "false_alarm")}
+            title = procedure_of(row["procedure"], row["settings"]).title
+            charts.append(described | {"title": title} | path.verdict(self.pooled.as_of))
+            thin = self.by_case and row["role"] == "supporting"
+            points.append(path.points(thin=thin).with_columns(chart=pl.lit(chart)))
+        looking_back = [chosen for chosen in self.chosen if chosen.role == "look-back"]
+        most = 104 if self.pooled.period == "week" else 36
+        charts += look_back(looking_back, periods, most, self.indicator.false_alarms.alert, self.seed)
+
+        summary = self._counts(unit) | standing(periods, self.calendar, by_case=self.by_case) | self._chances(plan)
+        signals = []
+        if primary := paths.get("primary"):
+            signals = [self._described(unit, signal) for signal in signals_on(primary, paths.get("better"))]
+            alerts = primary.dates[primary.alerts | primary.signal]
+            summary |= {"last_alert": alerts[-1].item() if len(alerts) else None, "p_value": self._p_value(unit)}
+        return Watched(points, periods, charts, signals, summary)
+
+    def _paths(self, unit: Unit, plan: Sequence[Row]) -> dict[str, Path]:
+        series = self.series(unit) if plan else {}
+        views = {chosen.chart: chosen.view for chosen in self.chosen}
+        by_chart = {chart: list(rows) for chart, rows in groupby(plan, lambda row: row["chart"])}
+        return {
+            chart: follow(series[views.get(chart, views["primary"])], rows)
+            for chart, rows in by_chart.items()
+            if any(row["limit"] is not None for row in rows)
+        }
+
+    def _described(self, unit: Unit, signal: dict[str, Any]) -> dict[str, Any]:
+        """The signal, with what this kind of row can add."""
+        return signal
+
+    def _p_value(self, unit: Unit) -> float | None:
+        """The in-control chance that the primary chart, never restarted, would now stand this high."""
+        return None
+
+    def _years_of(self, unit: Unit) -> list[Span]:
+        """The monitoring years from the unit's first case on."""
+        return [year for year in self.calendar.years if year.stop > unit.rows["date"][0]]
+
+    def _rehearsed(self, unit: Unit, charts: Sequence[Chosen]) -> list[dict[str, Any]]:
+        """Rows of limits for charts that are calibrated by class, and that start again each year unless fixed."""
+        rows: dict[str, list[dict[str, Any]]] = {chosen.chart: [] for chosen in charts}
+        for year in self._years_of(unit) if charts else ():
+            typical = self.typical_year(unit, year)
+            found = self._calibrated(charts, typical) if typical else {}
+            for chosen in charts:
+                own = found.get(chosen.chart, {"limit": None, "alert_limit": None})
+                fresh = not (rows[chosen.chart] and chosen.fixed and not chosen.truncated)
+                row = {"chart": chosen.chart, "role": chosen.role, "procedure": chosen.procedure.name, **own}
+                if own["limit"] is not None and chosen.role != "supporting":
+                    row["spent"] = own["false_alarm"] * self.calendar.years_in(self._while_active(unit, year))
+                rows[chosen.chart].append(row | {"start": year.start, "fresh": fresh})
+        return [row for own_rows in rows.values() for row in own_rows]
+
+    def _calibrated(self, charts: Sequence[Chosen], typical: Year) -> dict[str, dict[str, Any]]:
+        def solve() -> dict[str, dict[str, Any]]:
+            found = rehearsal.calibrate(charts, typical, self.indicator.false_alarms, self.change, self.seed)
+            for chosen in (chosen for chosen in charts if chosen.chart in found):
+                procedure = rehearsal.for_year(chosen, typical)._replace(limit=found[chosen.chart]["limit"])
+                found[chosen.chart]["settings"] = settings_of(procedure)
+            return found
+
+        described = [
+            (chosen.chart, chosen.role, repr(chosen.procedure), chosen.view, sorted(chosen.given)) for chosen in charts
+        ]
+        question = described, repr(typical), repr(self.indicator.false_alarms), self.change, self.seed
+        return self.solved.get(question, solve)
+
+    def _while_active(self, unit: Unit, span: Span) -> Span:
+        dates = unit.rows["date"]
+        return Span(max(span.start, dates[0]), min(span.stop, dates[-1] + dt.timedelta(1)))
+
+    def _counts(self, unit: Unit) -> dict[str, Any]:
+        rows = unit.rows.filter(pl.col("cases") > 0)
+        counted = MONITORED & pl.col("events").is_not_null()
+        sums: dict[str, pl.Expr] = {}
+        for suffix, kept in (("", counted), ("_12m", counted & self.calendar.last_year.holds)):
+            expected = pl.col("expected").filter(kept)
+            sums |= {
+                f"cases{suffix}": pl.col("cases").filter(kept).sum().cast(pl.Int64),
+                f"observed{suffix}": pl.col("events").filter(kept).sum(),
+                f"expected{suffix}": pl.when(~expected.has_nulls()).then(expected.sum()),
+            }
+        pending, last = pl.col("state") == "pending", pl.col("date").last()
+        return rows.select(
+            **sums,
+            pending_cases=pl.col("cases").filter(pending).sum().cast(pl.Int64),
+            pending_events=pl.col("events").filter(pending).sum(),
+            last_case=last,
+            last_hospital=pl.col("hospital").last(),
+            longest_gap=pl.col("date").diff().filter(pl.col("date") > last.dt.offset_by("-2y")).max().dt.total_days(),
+        ).row(0, named=True) | {
+            "years": self.calendar.years_in(self._while_active(unit, Span(dt.date.min, dt.date.max)))
+        }
+
+    def _chances(self, plan: Sequence[Row]) -> dict[str, Any]:
+        primary = [row for row in plan if row["chart"] == "primary"]
+        if not primary:
+            return {"has_baseline": False}
+        last_year, spent, spent_12m = self.calendar.last_year, 0.0, 0.0
+        for row, span in zip(primary, spans_of(primary), strict=True):
+            overlap = Span(max(span.start, last_year.start), span.stop)
+            share = self.calendar.years_in(overlap) / (self.calendar.years_in(span) or np.inf)
+            spent, spent_12m = spent + (row["spent"] or 0), spent_12m + share * (row["spent"] or 0)
+        joint = [row for row in plan if row["joint_chance"] is not None]
+        return {
+            "has_baseline": primary[-1]["limit"] is not None,
+            "false_alarm": primary[-1]["false_alarm"],
+            "power": primary[-1]["power"],
+            "spent": spent,
+            "spent_12m": spent_12m,
+            "joint_chance": max(joint, key=lambda row: row["start"])["joint_chance"] if joint else None,
+        }

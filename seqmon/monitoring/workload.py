@@ -1,0 +1,106 @@
+"""The volume and case mix to plan for, from what was known beforehand and nothing later."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from seqmon._arrays import Floats
+from seqmon.monitoring.calendar import YEAR_DAYS, Calendar, Span
+from seqmon.monitoring.pooled import Peers
+
+# The longest of these windows is used that no shorter one contradicts.
+_WINDOW_DAYS = (3 * YEAR_DAYS, YEAR_DAYS, YEAR_DAYS / 4)
+_FAR, _SURE = math.log(1.25), 3.0
+_MIX_SIZE, _LEAST_MIX = 48, 20
+_LEAST_VOLUME = 3.0
+UNKNOWN_PEERS = Peers(volume={}, mix=[])
+_GUESSED_VOLUME, _GUESSED_RISK = 100.0, 0.05
+
+
+@dataclass(frozen=True)
+class Workload:
+    volume: float
+    """Cases a year."""
+    mix: tuple[float, ...]
+    """Equally likely risks."""
+    basis: slice
+    """The unit's past cases that it rests on."""
+    guessed: bool = False
+
+    def departs_from(self, planned: "Workload") -> bool:
+        """Whether this later estimate is both far from the plan and too far for chance."""
+        count = self.basis.stop - self.basis.start
+        if planned.guessed and not self.guessed:
+            return True
+        if _contradicts(count, count * planned.volume / self.volume):
+            return True
+        mean, planned_mean = np.mean(self.mix), np.mean(planned.mix)
+        error = np.std(planned.mix) / math.sqrt(max(count, 1))
+        return bool(abs(math.log(mean / planned_mean)) > _FAR and abs(mean - planned_mean) > _SURE * error)
+
+
+def summarise_mix(risks: Floats) -> list[float]:
+    """The mean risk in equal slices of the cases, ordered by risk."""
+    if not len(risks):
+        return []
+    edges = np.linspace(0, len(risks), _MIX_SIZE + 1)
+    totals = np.interp(edges, np.arange(len(risks) + 1), np.append(0, np.cumsum(np.sort(risks))))
+    return [float(f"{risk:.5g}") for risk in np.clip(np.diff(totals) / np.diff(edges), 1e-9, 1 - 1e-5)]
+
+
+def peers_before(rows: pl.DataFrame, day: dt.date, calendar: Calendar) -> Peers:
+    year = Span(max(day - dt.timedelta(365), calendar.first_day), day)
+    recent = rows.filter(year.holds, pl.col("state") != "excluded")
+    if recent.is_empty():
+        return UNKNOWN_PEERS
+    years = float(calendar.clock(year.stop) - calendar.clock(year.start)) / YEAR_DAYS
+    counts = {kind: recent[kind].drop_nulls().unique_counts().to_numpy() for kind in ("hospital", "surgeon")}
+    return Peers(
+        volume={kind: float(np.median(own)) / years for kind, own in counts.items() if len(own)},
+        mix=summarise_mix(recent["risk"].drop_nulls().to_numpy()) if "risk" in recent.columns else [],
+    )
+
+
+class History:
+    """A unit's cases outside excluded periods, pending ones too: their dates and risks are known at once."""
+
+    def __init__(self, rows: pl.DataFrame, kind: str, calendar: Calendar) -> None:
+        self.rows = rows.filter(pl.col("state") != "excluded")
+        self._kind, self._calendar = kind, calendar
+        self._times = calendar.clock(self.rows["date"].to_numpy())
+        self._risks = self.rows["risk"].to_numpy() if "risk" in rows.columns else np.full(len(self.rows), 0.5)
+
+    def before(self, day: dt.date, peers: Peers) -> Workload:
+        now = float(self._calendar.clock(day))
+        stop = int(np.searchsorted(self._times, now))
+        usual = peers.volume.get(self._kind)
+        basis, years = self._window(now, stop)
+        count = stop - basis.start
+        # A newcomer is taken to be like its peers, until its own cases say otherwise.
+        like_peers = years < 1 / 13 or (years < 0.9 and usual is not None and not _contradicts(count, usual * years))
+        volume = (usual or _GUESSED_VOLUME) if like_peers else count / years
+        own = self._risks[max(0, min(basis.start, stop - 5 * _LEAST_MIX)) : stop]
+        mix = summarise_mix(own) if len(own) >= _LEAST_MIX or not peers.mix else peers.mix
+        guessed = like_peers and usual is None
+        return Workload(max(float(f"{volume:.3g}"), _LEAST_VOLUME), tuple(mix or [_GUESSED_RISK]), basis, guessed)
+
+    def _window(self, now: float, stop: int) -> tuple[slice, float]:
+        if stop == 0:
+            return slice(0, 0), 0.0
+        chosen: tuple[int, float] | None = None
+        for days in _WINDOW_DAYS:
+            days = min(days, now - self._times[0])
+            first = int(np.searchsorted(self._times, now - days))
+            if chosen is None or _contradicts(stop - first, (stop - chosen[0]) * days / chosen[1]):
+                chosen = first, days
+        assert chosen
+        return slice(chosen[0], stop), chosen[1] / YEAR_DAYS
+
+
+def _contradicts(count: float, expected: float) -> bool:
+    """Whether a Poisson count is both 25% and 3 standard errors from its mean."""
+    far = not expected / math.exp(_FAR) <= count <= expected * math.exp(_FAR)
+    return far and abs(math.sqrt(count) - math.sqrt(expected)) > _SURE / 2

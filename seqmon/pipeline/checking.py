@@ -1,0 +1,104 @@
+"""`seqmon check`: what was understood of the config and the extracts, in words."""
+
+import textwrap
+from collections.abc import Iterator
+
+import polars as pl
+
+from seqmon.config.model import Config
+from seqmon.errors import InputError
+from seqmon.extracts.account import Account
+from seqmon.monitoring import stages
+from seqmon.monitoring.choices import choose
+from seqmon.monitoring.pooled import Pooled, Reference
+from seqmon.pipeline.ingesting import read_source
+
+_FILES_LISTED = 4
+
+
+def describe(config: Config) -> Iterator[str]:
+    sources, failures = {}, []
+    for name in filter(config.indicators_of, config.sources):
+        try:
+            sources[name] = read_source(config, name)
+        except InputError as error:
+            failures.append(str(error))
+    if failures:
+        raise InputError("\n".join(failures))
+    as_of = stages.as_of_date(config, (source.account for source in sources.values()))
+    yield f"{config.authority}, as of {as_of}{' (simulated data)' * config.simulated}"
+    for name in config.sources:
+        yield f"\nSource {name}: {config.sources[name].rows}"
+        lines = (
+            _source(config, sources[name].account) if name in sources else ["No indicator uses it, so it is not read."]
+        )
+        yield from map(_indented, lines)
+    for name, indicator in config.indicators.items():
+        source = sources[indicator.source]
+        scored, pooled = stages.score(config, name, source.tables[name], source.account, as_of)
+        yield f"\nIndicator {name}: {indicator.better} is better"
+        yield from map(_indented, _indicator(config, name, scored, pooled))
+
+
+def _indented(line: str) -> str:
+    return textwrap.fill(
+        line, 110, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False, break_long_words=False
+    )
+
+
+def _source(config: Config, account: Account) -> Iterator[str]:
+    source = config.sources[account.source]
+    yield "Columns: " + ", ".join(
+        f"{role} = {name}" for role, name in source.columns.model_dump(exclude_none=True).items()
+    )
+    fates = " + ".join(f"{account.total(fate):,} {fate}" for fate in ("used", "superseded", "filtered", "rejected"))
+    yield f"Rows: {account.total('read'):,} read = {fates}; from {account.first} to {account.last}"
+    if len(account.files) > _FILES_LISTED:
+        yield f"{len(account.files)} files, of which the last are:"
+    for file in account.files[-_FILES_LISTED:]:
+        yield f"{file.name}: {file.read:,} rows{f', {file.first} to {file.last}' * bool(file.first)}; {file.form}"
+    if source.rows == "visits" and not source.timezone:
+        yield "Note: with no `timezone`, a stay across a clock change is an hour out unless its times have offsets."
+    yield from (f"Note: {note}" for note in account.notes)
+
+
+def _indicator(config: Config, name: str, scored: pl.DataFrame, pooled: Pooled) -> Iterator[str]:
+    indicator, source = config.indicators[name], config.source_of(name)
+    units = [
+        f"{count:,} {kind}s" for kind in ("hospital", "surgeon") if (count := scored[kind].drop_nulls().n_unique())
+    ]
+    yield f"Units: {' and '.join(units) or 'none yet'}" + f", by {pooled.period}" * (pooled.spacing != "case")
+    groups = {"Monitored": pl.col("state") == "monitored"} | {
+        state.title(): pl.col("state") == state for state in ("pending", "excluded")
+    }
+    if baseline := indicator.baseline:
+        within = pl.col("date").is_between(baseline.start, baseline.end) & (pl.col("state") == "earlier")
+        groups = {f"Baseline, {baseline.start} to {baseline.end}": within} | groups
+    for label, kept in groups.items():
+        if len(rows := scored.filter(kept)):
+            cases, events = float(rows["cases"].sum()), float(rows["events"].sum())
+            if source.rows == "measurements":
+                yield f"{label}: {cases:,.0f} values, with mean {events / cases:.4g}"
+            else:
+                known = "expected" in rows.columns and rows["expected"].count()
+                expected = f", {rows['expected'].sum():,.1f} expected" if known else ""
+                yield f"{label}: {cases:,.0f} cases, {events:,.0f} {indicator.events or 'events'}{expected}"
+    yield from filter(None, map(_model, pooled.references))
+    chosen = choose(indicator, source)
+    yield f"Primary: {chosen[0].procedure.name}. Supporting: {', '.join(other.chart for other in chosen[2:]) or 'none'}."
+    yield from (f"Note: {note}" for note in pooled.notes)
+    yield from (f"Warning: {warning}" for warning in pooled.warnings)
+
+
+def _model(reference: Reference) -> str | None:
+    if reference.model is None:
+        return None
+    terms = [f"{reference.model.intercept:.7g}"]
+    for term, value in reference.model.coefficients.items():
+        parts = (
+            {f"[{term} = {level}]": size for level, size in value.items() if size}
+            if isinstance(value, dict)
+            else {term: value}
+        )
+        terms += [f"{'+' if size >= 0 else '-'} {abs(size):.7g} * {label}" for label, size in parts.items()]
+    return f"Risk from {reference.start}, {reference.kind}: logit p = {' '.join(terms)}"

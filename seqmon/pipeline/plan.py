@@ -1,0 +1,77 @@
+"""What the Snakefile needs to know: the jobs, and what each depends on besides its input files."""
+
+import json
+import shlex
+import sys
+from collections.abc import Mapping
+from ctypes.util import find_library
+from pathlib import Path
+from typing import Any, Self
+
+from seqmon._files import code_digest, digest
+from seqmon.config.load import DEFAULT_PATH
+from seqmon.errors import InputError
+from seqmon.extracts.locate import fingerprints, joined_files, source_files
+from seqmon.pipeline.settings import checked_config, provide_demo_data
+
+_WORDING = {"title", "events"}
+_READING = {"outcome", "outcome_as", "within_minutes", "near_miss", "better", "where", "risk", "days_to_event"}
+_WINDOWS = {"follow_up_days", "reporting_lag"}
+_LARGE_SOURCE_BYTES = 200e6
+
+
+class Plan:
+    def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
+        self.config = config = checked_config(path, overrides)
+        provide_demo_data(config)
+        self.sources = [name for name in config.sources if config.indicators_of(name)]
+        self.shards = [f"{shard + 1}-of-{config.shards}" for shard in range(config.shards)]
+        given = json.dumps(dict(overrides), default=str)
+        self.command = shlex.join([sys.executable, "-m", "seqmon", "step", "--config", str(path), "--set", given])
+
+        self._files = {name: source_files(name, config.sources[name]) for name in self.sources}
+        self._joined = {name: joined_files(name, config.sources[name]) for name in self.sources}
+        self._models = {
+            name: fingerprints([indicator.risk.file], f"indicators.{name}.risk.file")
+            for name, indicator in config.indicators.items()
+            if indicator.risk and indicator.risk.file
+        }
+        indicators = {
+            name: own.model_dump(exclude=_WORDING | {"least_power"}) for name, own in config.indicators.items()
+        }
+        sources = {name: config.sources[name].model_dump(exclude={"simulated"}) for name in self.sources}
+        statistics = code_digest("outcomes", "procedures", "design", "monitoring")
+        self.monitoring_digest = digest(indicators, sources, self._models, config.seed, config.as_of, statistics)
+        self.summary_digest = digest([(name, own.least_power) for name, own in config.indicators.items()])
+        logo = config.reports.logo and fingerprints([config.reports.logo], "reports.logo")
+        self.report_digest = digest(config.model_dump(exclude={"shards"}), logo, code_digest("report", "pipeline"))
+        self.pdf_digest = digest(bool(find_library("pango-1.0")))
+
+    @classmethod
+    def for_snakemake(cls, settings: Any) -> Self:
+        """From its `--configfile` and `--config`. A mistake ends the run as it would any command."""
+        try:
+            if len(settings.configfiles) > 1:
+                raise InputError("give one --configfile: it replaces config/config.yaml, and is not merged with it")
+            return cls(Path(next(iter(settings.configfiles), DEFAULT_PATH)), settings.config)
+        except InputError as error:
+            print(f"seqmon: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
+
+    def ingest_digest(self, name: str) -> str:
+        source, indicators = self.config.sources[name], self.config.indicators_of(name)
+        return digest(
+            list(self._files[name].items()),
+            self._joined[name],
+            source.model_dump(exclude={"simulated", "late_after_days", "inactive_after_days"}),
+            {
+                key: (own.model_dump(include=_READING | _WINDOWS), self._models.get(key))
+                for key, own in indicators.items()
+            },
+            [(self.config.units.aliases(kind), self.config.units.mergers(kind)) for kind in ("hospital", "surgeon")],
+            source.columns.hospital or self.config.authority,
+            code_digest("extracts"),
+        )
+
+    def ingest_threads(self, name: str) -> int:
+        return 2 if sum(Path(file).stat().st_size for file in self._files[name]) > _LARGE_SOURCE_BYTES else 1

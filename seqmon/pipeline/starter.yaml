@@ -1,0 +1,29 @@
+# Put your extracts under data/, change the column names below to yours, and run `seqmon check`.
+# Delete the source and the indicator that you don't have. seqmon's docs/config.md lists every key.
+authority: Example Health
+
+sources:
+  surgery:
+    files: data/surgery/*           # CSV, xlsx, Parquet or gzip; a later name wins where files overlap
+    rows: operations                # operations | visits | counts | measurements
+    columns: {id: OpID, date: OpDate, hospital: Site, surgeon: Consultant}
+  ed:
+    files: data/ed/*
+    rows: counts
+    columns: {date: WeekEnding, hospital: Site, cases: Attendances}
+
+indicators:
+  mortality:
+    source: surgery
+    outcome: Died30                 # a column, or an expression such as: status = 1 AND time <= 30
+    events: deaths
+    better: lower
+    baseline: {from: 2022-01-01, to: 2023-12-31}   # monitoring starts the day after
+    risk: {fit: [Parsonnet]}        # or {intercept: -3.68, coefficients: {Parsonnet: 0.077}}, or {column: Risk}
+    false_alarms: {alert: 0.05, alarm: 0.01}       # per unit and year; these are the defaults
+  four_hour:
+    source: ed
+    outcome: Within4h
+    better: higher
+    target: 0.9
+    baseline: {from: 2022-01-01, to: 2023-12-31}

@@ -1,0 +1,40 @@
+"""Making a workspace: a folder with a config, data, and a Snakefile that includes the installed workflow."""
+
+import shutil
+from pathlib import Path
+
+from seqmon.config.load import DEFAULT_PATH
+from seqmon.errors import InputError
+from seqmon.pipeline.settings import DEMO_DATA
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries these files inside the package; in a checkout they stand beside it.
+_HOME = _PACKAGE / "_installed" if (_PACKAGE / "_installed").is_dir() else _PACKAGE.parent
+SNAKEFILE = _HOME / "Snakefile"
+
+_INCLUDING = """\
+from seqmon.pipeline.workspace import SNAKEFILE
+
+
+include: SNAKEFILE
+"""
+
+
+def create(folder: Path, *, demo: bool) -> None:
+    for existing in (folder / DEFAULT_PATH, folder / "Snakefile"):
+        if existing.exists():
+            raise InputError(f"{existing} is there already, and would be lost. Choose another folder.")
+    try:
+        (folder / DEFAULT_PATH).parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}") from None
+    if demo:
+        from seqmon.demo.extracts import write_extracts
+
+        write_extracts(folder / DEMO_DATA)
+    else:
+        for source in ("surgery", "ed"):
+            (folder / "data" / source).mkdir(parents=True, exist_ok=True)
+    shutil.copytree(_HOME / "workflow/profiles", folder / "workflow/profiles", dirs_exist_ok=True)
+    shutil.copyfile(_HOME / DEFAULT_PATH if demo else Path(__file__).with_name("starter.yaml"), folder / DEFAULT_PATH)
+    (folder / "Snakefile").write_text(_INCLUDING, encoding="utf-8")

@@ -1,0 +1,3 @@
+# seqmon run --profile workflow/profiles/local
+cores: all
+rerun-incomplete: true

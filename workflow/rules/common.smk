@@ -1,0 +1,24 @@
+# What all rules share. Each calls one step of the package; its `params` are a digest of the files and the
+# part of the config that the step uses, so that it reruns when those change and at no other time.
+from seqmon.pipeline import problems
+
+STEP = PLAN.command
+SHARDS = PLAN.shards
+
+
+wildcard_constraints:
+    source=r"[A-Za-z0-9][\w-]*",
+    shard=r"\d+-of-\d+",
+    part=r"authority|\d+-of-\d+",
+
+
+onstart:
+    problems.clear()
+
+
+onsuccess:
+    problems.show_warnings()
+
+
+onerror:
+    problems.exit_if_input_was_bad()

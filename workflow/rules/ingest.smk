@@ -1,0 +1,20 @@
+# In:  a source's extracts, which enter by their hashes: a file's name and time are never trusted.
+# Out: results/ingest/{source}/, with a table for each indicator and the account of every row.
+
+
+rule ingest:
+    """Read, check and merge one source's files."""
+    output:
+        directory("results/ingest/{source}"),
+    log:
+        "logs/ingest/{source}.log",
+    benchmark:
+        "logs/ingest/{source}.tsv"
+    threads: lambda wildcards: PLAN.ingest_threads(wildcards.source)
+    resources:
+        mem_mb=4000,
+        runtime=120,
+    params:
+        depends_on=lambda wildcards: PLAN.ingest_digest(wildcards.source),
+    shell:
+        "{STEP} ingest {wildcards.source:q} > {log:q} 2>&1"

@@ -1,0 +1,22 @@
+# In:  results/html/, results/pdf/ and results/summary/
+# Out: reports/<as-of date>/ and reports/latest. No rule declares those, since Snakemake deletes a rule's
+#      outputs. The marker is a link to the manifest, so a folder that someone removed is published again.
+
+
+rule publish:
+    """Put the finished reports in place, all at once."""
+    input:
+        rules.summarise.output,
+        expand([*rules.render_html.output, *rules.render_pdf.output], part=[*SHARDS, "authority"]),
+    output:
+        "results/published",
+    log:
+        "logs/publish.log",
+    benchmark:
+        "logs/publish.tsv"
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=30,
+    shell:
+        "{STEP} publish > {log:q} 2>&1"
