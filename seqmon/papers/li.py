@@ -29,7 +29,7 @@ def _recompute(row: Row) -> Figure:
 
 
 def _curves(quick: bool) -> Iterator[Point]:
-    runs = 20_000 if quick else 100_000
+    runs = 100_000
     rivals = {
         _KNOWN: EpidemicZ3(sd=1, runs=runs),
         "epidemic-z3": EpidemicZ3(runs=runs),
