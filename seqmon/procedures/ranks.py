@@ -25,7 +25,8 @@ class RankTest(Procedure):
     The m-th measurement of its visit, all groups pooled, has the mid-rank R among the first m, and
     Z = (R − (m+1)/2)/√((m²−1)/12). σ̂² is the sum of the pooled covariance matrix of a subject's Z.
 
-    The statistic stands at each row that completes a subject, and is the furthest watched group's:
+    A group is tested when one of its own subjects completes, and keeps that value until the next. The
+    statistic stands at each row that completes a subject, and is the furthest watched group's:
     `group` names it, and `side` says whether it is above or below the rest. Two-sided, it is an absolute
     value. Once a group has `group_size` completed subjects, its rows are left out, with `ended` true.
     """

@@ -66,6 +66,7 @@ def advance(
         ranks, seen = np.zeros((subjects, visits)), np.zeros((subjects, visits))
         pairs, sums, products = np.zeros((visits, visits)), np.zeros((visits, visits)), np.zeros((visits, visits))
         totals, sizes = np.zeros(len(watched)), np.zeros(len(watched), dtype=np.int64)
+        statistics, updated = np.zeros(len(watched)), np.zeros(len(watched))
         completed = 0
         for row in range(codes.shape[1]):
             who, p, own = subject[row], visit[row], group[series, row]
@@ -93,16 +94,16 @@ def advance(
             totals[own] += int(total > 1e-9) - int(total < -1e-9) if form == SIGN else total
             trace[series, row, COMPLETED] = completed
             variance = 1.0 if form == SIGN else _pooled_variance(pairs, sums, products)
-            if variance < 1e-12:
-                continue
-            highest = -math.inf
+            if watched[own] and variance > 1e-12:
+                number = 1 if form == SIGN else sizes[own] if form == POCOCK else group_size
+                statistics[own] = totals[own] / math.sqrt(variance * number)
+                updated[own] = completed
+            highest = highest_tested = -math.inf
             for each in range(len(watched)):
-                if not watched[each]:
+                level = abs(statistics[each]) if up and down else statistics[each] if up else -statistics[each]
+                # A value from before the start may not signal, and so gives way to any that may.
+                if updated[each] >= start and level > highest_tested:
+                    highest_tested = trace[series, row, LEVEL] = level
+                elif not (updated[each] and level > highest and highest_tested == -math.inf):
                     continue
-                number = 1 if form == SIGN else max(sizes[each], 1) if form == POCOCK else group_size
-                statistic = totals[each] / math.sqrt(variance * number)
-                level = abs(statistic) if up and down else statistic if up else -statistic
-                if level > highest:
-                    highest, trace[series, row, STATISTIC], trace[series, row, GROUP] = level, statistic, each
-            if completed >= start:
-                trace[series, row, LEVEL] = highest
+                highest, trace[series, row, STATISTIC], trace[series, row, GROUP] = level, statistics[each], each

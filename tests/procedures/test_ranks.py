@@ -23,8 +23,8 @@ def interleaved(seed, groups=3, subjects=30, visits=3):
 
 
 def by_definition(test, rows, group_size, visits=3):
-    z, statistics = {}, []
-    for row, (subject, _, visit, value) in enumerate(rows):
+    z, held, tested, statistics, signals = {}, {}, {}, [], [False] * len(rows)
+    for row, (subject, group, visit, value) in enumerate(rows):
         earlier = np.array([x for _, _, p, x in rows[:row] if p == visit])
         m, rank = len(earlier) + 1, 1 + np.sum(earlier < value) + np.sum(earlier == value) / 2
         z.setdefault(subject, []).append((rank - (m + 1) / 2) / math.sqrt((m * m - 1) / 12) if m > 1 else 0)
@@ -37,15 +37,17 @@ def by_definition(test, rows, group_size, visits=3):
             for p in range(visits)
             for q in range(visits)
         )
-        each = []
-        for group in (0, 1):
-            sums = [sum(own) for who, own in z.items() if who % 3 == group and len(own) == visits]
-            if test is RankSign:
-                each.append(abs(np.sign(np.round(sums, 9)).sum()))
-            elif variance > 1e-12:
-                each.append(abs(sum(sums)) / math.sqrt(variance * (group_size if test is RankObf else len(sums) or 1)))
-        statistics.append(max(each, default=math.nan))
-    return np.array(statistics)
+        complete = [who for who, own in z.items() if len(own) == visits]
+        sums = [sum(z[who]) for who in complete if who % 3 == group]
+        if group < 2 and (test is RankSign or variance > 1e-12):
+            held[group] = abs(np.sign(np.round(sums, 9)).sum())
+            if test is not RankSign:
+                held[group] = abs(sum(sums)) / math.sqrt(variance * (group_size if test is RankObf else len(sums)))
+            if len(complete) >= 11:
+                tested[group] = held[group]
+        statistics.append(max((tested or held).values(), default=math.nan))
+        signals[row] = max(tested.values(), default=0) >= 0.9
+    return statistics, signals
 
 
 def run(test, rows):
@@ -57,11 +59,10 @@ def run(test, rows):
 @pytest.mark.parametrize("test", [RankPocock, RankObf, RankSign])
 def test_the_statistics_follow_their_definitions_from_the_eleventh_subject(test, seed):
     rows = interleaved(seed)
-    expected = by_definition(test, rows, group_size=12)
+    expected, signals = by_definition(test, rows, group_size=12)
     table = run(test(group_size=12, limit=0.9), rows).table
     assert_allclose(table["statistic"], expected, atol=1e-9)
-    completed = np.cumsum([visit == 2 for _, _, visit, _ in rows])
-    assert table["signal"].to_list() == list((expected >= 0.9) & (completed >= 11))
+    assert table["signal"].to_list() == signals
 
 
 def test_three_groups_share_alpha_between_two():
