@@ -11,6 +11,7 @@ from seqmon.procedures.kernel import compiled
 
 # Past this, rounding in a sparse solve is as large as the chance of a signal.
 _LONGEST_SOLVABLE = 1e14
+_MOST_BAND_WORK = 1e8
 
 
 class NoChainError(Exception):
@@ -162,15 +163,17 @@ def _solve_sparse(moves: Any, signal: Floats) -> Floats:
     if not signal.any():
         return never
     system = (identity(len(signal)) - moves).tocsr()
-    # Factors of a chain with long jumps fill in, and take seconds where an iteration takes milliseconds.
-    for iterate, effort in ((bicgstab, {"maxiter": 500}), (gmres, {"restart": 150, "maxiter": 2})):
+    # Short jumps make a narrow band, which factors quickly. Long ones fill the factors in, but iterate quickly.
+    jumps = system.indices - np.repeat(np.arange(len(signal)), np.diff(system.indptr))
+    narrow = int(jumps.max()) * -int(jumps.min()) * len(signal) < _MOST_BAND_WORK
+    for iterate, effort in () if narrow else ((bicgstab, {"maxiter": 500}), (gmres, {"restart": 150, "maxiter": 2})):
         with np.errstate(all="ignore"):
             times, _ = iterate(system, ones, rtol=1e-9, **effort)
             # The inverse has no negative entry, so the residual bounds every relative error.
             if np.abs(system @ times - 1).max() < np.clip(1e-14 * times.max(), 1e-7, 1e-3):
                 return times
     try:
-        times = splu(system.tocsc(), diag_pivot_thresh=0).solve(ones)
+        times = splu(system.tocsc(), "NATURAL" if narrow else "COLAMD", diag_pivot_thresh=0).solve(ones)
     except RuntimeError:  # Singular: from some state no signal can be reached.
         return never
     return times if times.min() > 0.5 and times.max() < _LONGEST_SOLVABLE else never

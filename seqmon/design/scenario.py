@@ -63,8 +63,6 @@ class Scenario:
 
     def part_of_effect(self, share: Any) -> Any:
         effect = self.full_effect
-        if self.law.kind == "paired" and np.ndim(share):
-            return np.array(effect) ** share[..., None]
         if isinstance(effect, tuple):
             return tuple(ratio**share for ratio in effect)
         return share * effect if self.law.effect == "shift" else effect**share

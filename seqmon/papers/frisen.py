@@ -143,7 +143,9 @@ def _findings(curves: pl.DataFrame) -> Iterator[Finding]:
     def worst(ratios: pl.DataFrame, claim: str, bound: float) -> Finding:
         row = ratios.sort("y").row(-1, named=True)
         where = f"{row['series']}, {row['panel']}, shift {row['x']:g}"
-        return Finding(claim, f"At most {row['y'] - 1:.1%} ({where}).", row["y"] <= 1 + bound)
+        within = ratios.filter(pl.col("y") <= 1 + bound).height
+        measured = f"So in {within} of {len(ratios)} cases. The most is {row['y'] - 1:.1%} ({where})."
+        return Finding(claim, measured, within == len(ratios))
 
     yield worst(best.filter(series="EWlnLR"), "At its best weight, EWlnLR's expected delay is within 5% of LR's.", 0.05)
     yield worst(best.filter(series="EWLR"), "At its best weight, EWLR's expected delay is within 8% of LR's.", 0.08)
@@ -187,6 +189,11 @@ PAPER = Paper(
             "LinLR's limit",
             "The formula is not legible in the copy used. The limit here, (G − A)/(μB), comes from linearising the "
             "posterior odds about scores of 0.",
+        ),
+        Erratum(
+            "The bounds of 5% and 8%",
+            "They are for the cases that the paper simulated. On this grid of shifts from 0.25 to 3 a few cases pass "
+            "them, most of all a shift of 1.5 or 2 with ν = 0.1 and P(t < τ) = 0.1, where λ* is too high.",
         ),
         Erratum(
             "The weight λ*",

@@ -124,6 +124,11 @@ PAPER = Paper(
             "Table A1 is far slower at small weights, as it would be with the look-up table's start at 0.",
         ),
         Erratum(
+            "Table A2, from 10% to 20%",
+            "Its ARLs of 80, 70, 60 and 70 fit a rise to 25%, for which seqmon gives 81, 66, 61 and 68. "
+            "A rise to 20% takes about twice as long to find.",
+        ),
+        Erratum(
             "The g-chart's probability limits",
             "The two formulas are swapped: ln(1−α)/ln(1−p) is the lower limit, and ln α/ln(1−p) the upper.",
         ),

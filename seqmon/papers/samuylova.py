@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cache, lru_cache
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import polars as pl
 
 from seqmon.design import Figure, RunLength, run_length
 from seqmon.outcomes import Binary, Counts, Values
+from seqmon.papers import ranks
 from seqmon.papers.paper import Erratum, Finding, Paper, Point, Row
 from seqmon.procedures import Cusum, ScoreCusum, ScoreObf, ScorePocock
 from seqmon.procedures.registry import build
@@ -30,7 +30,7 @@ def parsonnet_mix() -> Binary:
 
 def _recompute(row: Row) -> Figure:
     if row.procedure.startswith("rank-"):
-        return import_module("seqmon.papers.ranks").recompute(row)
+        return ranks.recompute(row)
     if row.measure == "limit":
         test: Any = build(row.procedure, row.settings)
         return Figure(test._settled(Values(), 1).limit, "exact")
@@ -113,7 +113,7 @@ PAPER = Paper(
         ),
         Erratum(
             "The CUSUM's in-control ARL",
-            "The thesis takes 9,600 as the ARL at a limit of 4.5, a figure that belongs to another case mix. "
+            "The thesis takes 9,600 as the ARL at a limit of 4.5, a figure that it quotes from another study. "
             "For the mix that it simulates the ARL is about 6,080, which is why 79% of its runs signal by 9,600.",
         ),
         Erratum(
