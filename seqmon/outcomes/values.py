@@ -8,6 +8,10 @@ import numpy as np
 from seqmon._arrays import Floats, Numbers, as_floats, refuse
 from seqmon.outcomes.law import ScalarLaw
 
+# Within this, no sum of squared scores can overflow.
+_LARGEST = 1e60
+_FINITE = f"it must be a finite number, of a size below {_LARGEST:g}"
+
 
 class Values(ScalarLaw):
     """Each value is Normal(`mean`, `sd`). A change is a `shift` of the mean, in standard deviations."""
@@ -19,8 +23,9 @@ class Values(ScalarLaw):
     def __init__(self, mean: Numbers = 0.0, sd: Numbers = 1.0) -> None:
         self.mean = as_floats(mean, "mean")
         self.sd = as_floats(sd, "sd")
-        refuse(~np.isfinite(self.mean), self.mean, "mean", "it must be a finite number")
-        refuse(~(np.isfinite(self.sd) & (self.sd > 0)), self.sd, "sd", "it must be above 0")
+        refuse(~(np.abs(self.mean) < _LARGEST), self.mean, "mean", _FINITE)
+        refuse(~(self.sd > 1 / _LARGEST), self.sd, "sd", "it must be above 0")
+        refuse(self.sd >= _LARGEST, self.sd, "sd", _FINITE)
 
     @property
     def expected(self) -> Floats:
@@ -43,7 +48,7 @@ class Values(ScalarLaw):
     def observe(self, observed: Numbers) -> Floats:
         values = as_floats(observed, "value")
         self._check_length(values)
-        refuse(np.isinf(values), values, "value", "it must be a finite number")
+        refuse(np.abs(values) >= _LARGEST, values, "value", _FINITE)
         return values
 
     def draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:

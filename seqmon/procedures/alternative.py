@@ -20,7 +20,9 @@ class AgainstAlternative(Sequential):
     """A procedure on log-likelihood ratios, with one recursion a watched side."""
 
     odds_ratio: Annotated[float, Field(gt=0, description="the change to detect in events; below 1 means down")] = 2.0
-    shift: Annotated[float, Field(description="the change to detect in values, in standard deviations")] = 1.0
+    shift: Annotated[
+        float, Field(gt=-1000, lt=1000, description="the change to detect in values, in standard deviations")
+    ] = 1.0
     direction: ChangeDirection = None
 
     def __post_init__(self) -> None:
@@ -59,7 +61,9 @@ class AgainstAlternative(Sequential):
 class AgainstShift(Sequential):
     """A procedure on scores that is tuned to a shift of their mean, whatever the kind of outcome."""
 
-    shift: Annotated[float, Field(description="μ, the change to detect in the scores; below 0 means down")] = 1.0
+    shift: Annotated[
+        float, Field(gt=-1000, lt=1000, description="μ, the change to detect in the scores; below 0 means down")
+    ] = 1.0
     direction: ChangeDirection = None
 
     def __post_init__(self) -> None:

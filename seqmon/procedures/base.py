@@ -17,10 +17,12 @@ from seqmon.outcomes.law import Law
 from seqmon.procedures import kernel
 from seqmon.procedures.chart import Chart
 
+MOST_OBSERVATIONS = 10**9
+
 Side = Literal["up", "down"]
 Direction = Annotated[Literal["up", "down", "both"], Field(description="the side that may signal")]
 Limit = Annotated[float, Field(gt=0, description="the level at which it signals")]
-Start = Annotated[int, Field(ge=1, description="the first index that may signal")]
+Start = Annotated[int, Field(ge=1, le=MOST_OBSERVATIONS, description="the first index that may signal")]
 Reset = Annotated[bool, Field(description="restart the statistic after a signal")]
 Columns = dict[str, Any]
 

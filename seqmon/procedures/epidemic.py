@@ -10,7 +10,7 @@ from pydantic import Field
 
 from seqmon._arrays import Floats, Numbers
 from seqmon.errors import InputError
-from seqmon.outcomes import Values
+from seqmon.outcomes import PooledCounts, Values
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures.base import Direction, Procedure, parameters, sides
 from seqmon.procedures.chart import LookBack
@@ -113,7 +113,8 @@ class EpidemicTest(Procedure):
 
     def _simulate(self, law: ScalarLaw, length: int) -> Floats:
         """The sorted statistics of `runs` series drawn from `law`."""
-        generator, block = np.random.default_rng(self.seed), max(1, _BLOCK // length)
+        draws = law.patient_risks.size if isinstance(law, PooledCounts) else length
+        generator, block = np.random.default_rng(self.seed), max(1, _BLOCK // draws)
         shapes = [(min(block, self.runs - done), length) for done in range(0, self.runs, block)]
         drawn = (law.score(law.draw(generator, shape)) * self._known_sd() for shape in shapes)
         return np.sort(np.concatenate([self._search(scores)[:, 0] for scores in drawn]))

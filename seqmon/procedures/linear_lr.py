@@ -55,7 +55,7 @@ class LinearisedLr(AgainstShift):
 
     limit: Annotated[float | None, Field(gt=0, lt=1, description=_LIMIT)] = None
     intensity: Annotated[float, Field(gt=0, lt=1, description="ν, the chance of the change at each observation")] = 0.01
-    weight: Annotated[float | None, Field(gt=0, lt=1, description="λ; by default 1 − exp(−μ²/2)/(1 − ν)")] = None
+    weight: Annotated[float | None, Field(ge=1e-7, lt=1, description="λ; by default 1 − exp(−μ²/2)/(1 − ν)")] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -11,7 +11,16 @@ from seqmon._arrays import Floats, Integers, Numbers
 from seqmon.errors import InputError, suggestion
 from seqmon.outcomes import Longitudinal
 from seqmon.procedures import sequential_ranks as recursion
-from seqmon.procedures.base import CommaSeparated, Direction, Procedure, limit_columns, parameters, sides, tabulate
+from seqmon.procedures.base import (
+    MOST_OBSERVATIONS,
+    CommaSeparated,
+    Direction,
+    Procedure,
+    limit_columns,
+    parameters,
+    sides,
+    tabulate,
+)
 from seqmon.procedures.boundaries import brownian_limit, random_walk_limit, shared_alpha, vostrikova_limit
 from seqmon.procedures.chart import Chart
 
@@ -35,10 +44,13 @@ class RankTest(Procedure):
     _form: ClassVar[int]
 
     limit: Annotated[float | None, Field(gt=0, description="by default the limit for alpha")] = None
-    start: Annotated[int, Field(ge=1, description="the first completed subject that may signal")] = 11
+    start: Annotated[
+        int, Field(ge=1, le=MOST_OBSERVATIONS, description="the first completed subject that may signal")
+    ] = 11
     alpha: Annotated[float, Field(gt=0, lt=1, description="the chance of a false alarm in any watched group")] = 0.05
     group_size: Annotated[
-        int | None, Field(ge=1, description="the most subjects in a group; by default the largest group's")
+        int | None,
+        Field(ge=1, le=MOST_OBSERVATIONS, description="the most subjects in a group; by default the largest group's"),
     ] = None
     visits: Annotated[
         int | None,

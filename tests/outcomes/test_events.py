@@ -62,6 +62,7 @@ def test_a_baselines_risk_leaves_out_blank_periods_and_later_ones():
         (lambda: Counts.from_baseline([0, 0], 10), "0 events in 20 cases"),
         (lambda: Values(sd=0), "sd is 0"),
         (lambda: Values().observe([np.inf]), "finite"),
+        (lambda: Values().observe([1e300]), "size below"),
         (lambda: Values().observe(["a"]), "must be numbers"),
     ],
 )
