@@ -139,7 +139,7 @@ def _solve(procedure: Any, scenario: Scenario, target: Target, fineness: float) 
     if target.measure == "alarm_probability" and (odds_ratio := forward_odds_ratio(procedure, law)):
         [horizon] = target.arguments
         patients = forward.in_order(law.take(slice(horizon))) if scenario.in_order else forward.drawn(law, horizon)
-        limit = forward.solve_limit(patients, odds_ratio, target.value, fineness=thoroughness(law, fineness))
+        limit = forward.solve_limit(patients, odds_ratio, target.value, fineness=thoroughness(scenario, fineness))
         return limit, "forward propagation"
 
     # A limit that is a probability is sought as its log odds.

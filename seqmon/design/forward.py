@@ -184,7 +184,6 @@ class _Walk:
             raise InputError(f"odds_ratio is {odds_ratio:g}: it must be above 0, and not 1")
         self.jump = math.log(odds_ratio)
         survived = -np.log1p((odds_ratio - 1) * patients.risk)
-        self.survived, self.true_risk = survived, patients.true_risk
         order = slice(None, None, 1 if odds_ratio > 1 else -1)
         self.weights = np.column_stack([survived + self.jump, survived][order])
         self.chances = np.column_stack([patients.true_risk, 1 - patients.true_risk][order])
@@ -194,6 +193,10 @@ class _Walk:
         self.count = len(self.stops) - 1
         self.spread = float(np.ptp(survived)) if len(survived) else 0.0
         self.on_lattice = self.spread == 0
+        rows = self.count if self.on_lattice else len(survived)
+        self.survived, self.true_risk = (
+            column if len(column) == rows else np.full(rows, column[0]) for column in (survived, patients.true_risk)
+        )
         self.tilt = grid.tilt_of(self.weights, self.chances)
         self.variance = float(np.vdot(self.chances, self.weights**2)) / (max(self.count, 1) if self.in_order else 1)
 
@@ -227,20 +230,17 @@ class _Walk:
         nodes = max(2, round(self.nodes(limit, fineness) * min(1.0, 4 * limit / max(top, limit))))
         spacing = limit / (nodes - 0.5)
         size = max(nodes, int(top / spacing) + 2)
-        below, share = grid.split(values, spacing, self.tilt, size)
-        mass = np.zeros(size) + np.bincount(below, given * (1 - share), size)
-        mass += np.bincount(below + 1, given * share, size)
+        mass = grid.on_nodes(values, given, spacing, self.tilt, size)
         certain, early = 0, 0.0
         if self.in_order or self.on_lattice:
-            survived, risk = (np.broadcast_to(column, self.count) for column in (self.survived, self.true_risk))
-            taps = grid.taps_in_order(survived, self.jump, risk, spacing, self.tilt, size)
+            taps = grid.taps_in_order(self.survived, self.jump, self.true_risk, spacing, self.tilt, size)
         else:
-            taps = grid.pooled_taps(self.weights, self.chances, spacing, self.tilt, size)
+            taps = grid.pooled_taps(self.weights.ravel(), self.chances.ravel(), spacing, self.tilt, size)
             if (fewest := int(np.argmax(self.stops > 0))) * taps.offsets.size > 4 * size**2:
                 certain = fewest
                 early, mass = grid.leap(mass, nodes, taps, certain, restart)
         signals, mass = grid.carry(mass, nodes, taps, self.stops[certain:], restart)
-        held = max(1, len(np.trim_zeros(mass, "b")))
+        held = len(mass) - int(np.argmax(mass[::-1] > 0))
         return self.passage(
             signals, Distribution(spacing * np.arange(held, dtype=np.float64), mass[:held], spacing), early
         )

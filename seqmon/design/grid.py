@@ -4,12 +4,13 @@ Node j stands at j·spacing, and the limit lies halfway between the last node th
 the first that does. A weight that falls between two nodes is split between them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numba import uint64
 
-from seqmon._arrays import Booleans, Floats, Integers
+from seqmon._arrays import Floats, Integers
 from seqmon.procedures.kernel import compiled, inlined
 
 
@@ -24,16 +25,28 @@ class Taps(NamedTuple):
     rising: int
 
 
-def split(weights: Floats, spacing: float, tilt: float, reach: int) -> tuple[Integers, Floats]:
-    """The node below each weight, and the share that goes to the node above.
+@inlined
+def _split(weight: float, spacing: float, tilt: float, reach: int) -> tuple[int, float]:
+    """The node below a weight, and the share that goes to the node above.
 
     The split keeps E[exp(tilt·w)]. Where that is 1, the blur leaves alone the rate at which signals
     grow rarer with the limit, which a split that kept the mean would not.
     """
-    position = np.clip(weights / spacing, -reach, reach)
-    below = np.floor(position)
+    position = min(max(weight / spacing, -reach), reach)
+    below = math.floor(position)
     share = position - below
-    return below.astype(np.int64), share * (1 - min(tilt * spacing / 2, 1) * (1 - share))
+    return below, share * (1 - min(tilt * spacing / 2, 1) * (1 - share))
+
+
+@compiled
+def on_nodes(values: Floats, mass: Floats, spacing: float, tilt: float, size: int) -> Floats:
+    """The mass at these values, split onto `size` nodes that reach past the highest."""
+    nodes = np.zeros(size)
+    for atom in range(len(values)):
+        below, share = _split(values[atom], spacing, tilt, size)
+        nodes[below] += mass[atom] * (1 - share)
+        nodes[below + 1] += mass[atom] * share
+    return nodes
 
 
 def tilt_of(weights: Floats, chances: Floats) -> float:
@@ -45,37 +58,42 @@ def tilt_of(weights: Floats, chances: Floats) -> float:
     return drift / min(drift - growth, drift / 2)
 
 
+@compiled
 def taps_in_order(survived: Floats, jump: float, risk: Floats, spacing: float, tilt: float, reach: int) -> Taps:
     """A row for each patient, whose weight is `survived`, plus `jump` with the chance `risk`.
 
     Both outcomes share `survived`, so it is not split. Its running total is rounded instead, which
     keeps that part of any sum within one node of the truth, however long the series.
     """
-    shared = np.diff(np.rint(np.cumsum(survived) / spacing), prepend=0.0).astype(np.int64)
-    below, share = split(np.array(jump), spacing, tilt, 2**60)
-    offsets = np.column_stack((shared + below, shared + below + 1, shared, shared))
-    chances = np.column_stack((risk * (1 - share), risk * share, 1 - risk, np.zeros(len(risk))))
-    if jump < 0:
-        offsets, chances = offsets[:, ::-1].copy(), chances[:, ::-1].copy()
-    return Taps(np.clip(offsets, -reach, reach), chances, 2)
-
-
-def pooled_taps(weights: Floats, chances: Floats, spacing: float, tilt: float, reach: int) -> Taps:
-    """One row, for an observation that has any of these weights."""
-    below, share = split(weights, spacing, tilt, reach)
-    return Taps(*_pool(below.ravel(), share.ravel(), chances.ravel(), (weights > 0).ravel()))
+    offsets, chances = np.empty((len(risk), 4), np.int64), np.zeros((len(risk), 4))
+    below, share = _split(jump, spacing, tilt, 2**50)
+    event, other = (0, 2) if jump > 0 else (2, 0)
+    total, rounded = 0.0, 0
+    for patient in range(len(risk)):
+        total += survived[patient]
+        shared = math.floor(total / spacing + 0.5) - rounded
+        rounded += shared
+        for tap in range(2):
+            offsets[patient, event + tap] = min(max(shared + below + tap, -reach), reach)
+            offsets[patient, other + tap] = min(max(shared, -reach), reach)
+        chances[patient, event], chances[patient, event + 1] = risk[patient] * (1 - share), risk[patient] * share
+        chances[patient, other] = 1 - risk[patient]
+    return Taps(offsets, chances, 2)
 
 
 @compiled
-def _pool(below: Integers, share: Floats, chances: Floats, rises: Booleans) -> tuple[Integers, Floats, int]:
+def pooled_taps(weights: Floats, chances: Floats, spacing: float, tilt: float, reach: int) -> Taps:
+    """One row, for an observation that has any of these weights."""
     least = most = 0
-    for node in below:
-        least, most = min(least, node), max(most, node + 1)
+    for weight in weights:
+        below, _ = _split(weight, spacing, tilt, reach)
+        least, most = min(least, below), max(most, below + 1)
     totals = np.zeros((2, most - least + 1))
-    for atom in range(len(below)):
-        group = 0 if rises[atom] else 1
-        totals[group, below[atom] - least] += chances[atom] * (1 - share[atom])
-        totals[group, below[atom] - least + 1] += chances[atom] * share[atom]
+    for atom in range(len(weights)):
+        below, share = _split(weights[atom], spacing, tilt, reach)
+        group = 0 if weights[atom] > 0 else 1
+        totals[group, below - least] += chances[atom] * (1 - share)
+        totals[group, below - least + 1] += chances[atom] * share
     taps = 2
     for total in totals.ravel():
         taps += 1 if total > 0 else 0
@@ -88,7 +106,7 @@ def _pool(below: Integers, share: Floats, chances: Floats, rises: Booleans) -> t
                 offsets[0, used], pooled[0, used] = place + least, totals[group, place]
                 used += 1
         used += used % 2
-    return offsets, pooled, rising
+    return Taps(offsets, pooled, rising)
 
 
 @inlined

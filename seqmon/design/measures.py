@@ -12,9 +12,10 @@ from seqmon.design.chain import Chain
 from seqmon.design.scenario import Scenario
 
 _STRIDE = 32
-# A distribution is steady when a stride moves no more of it than this.
-_STEADY = 1e-9
+# A distribution is steady when as many strides again, at the last one's pace, would move no more of it than this.
+_STEADY = 1e-7
 _NOTHING_LEFT = 1e-15
+# A measure that needs a chain which is still not steady after this many steps is NaN.
 _LONGEST_TRAIL = 2_000_000
 
 
@@ -75,9 +76,7 @@ class Trail:
         self.mass = mass / left
         if settled and steps == _STRIDE:
             first, last = signals[0], signals[-1] / (left + signals[-1])
-            if (np.abs(self.mass - was).sum() < _STEADY and abs(last - first) <= 1e-7 * last) or (
-                self.index > _LONGEST_TRAIL
-            ):
+            if _is_steady(self.mass, was, self.index) and abs(last - first) <= _STEADY * last:
                 self.hazard = float(last)
 
     def _record(self, signals: Floats, left: float) -> None:
@@ -112,7 +111,9 @@ class ChainMeasures:
     def quantile(self, share: float) -> float:
         trail = self._trail
         while not trail.ended and 1 - trail.alive < share:
-            trail.follow(2 * trail.index + _STRIDE)
+            if trail.index >= _LONGEST_TRAIL + self.scenario.changed_by:
+                return math.nan
+            trail.follow(trail.index + _STRIDE * (1 + trail.index // 256))
         if (found := int(np.searchsorted(np.cumsum(trail.signals), share * (1 - 1e-12)))) < trail.index:
             return found + 1
         if not trail.hazard:
@@ -172,7 +173,7 @@ class ChainMeasures:
 
     def minimax_delay(self) -> float:
         self.steady_state_delay()
-        return max(delay for _, delay in self._delays)
+        return float(np.max([delay for _, delay in self._delays]))
 
     def steady_state_delay(self) -> float:
         return self.conditional_delay(_LONGEST_TRAIL)
@@ -226,18 +227,23 @@ class ChainMeasures:
                 remaining = self._after_change(change_at)
             yield alive, max(_mean(mass, remaining) - 1, 0.0)
             if change_at > chain.settles_at and change_at % _STRIDE == 0:
-                if earlier is not None and np.abs(mass - earlier).sum() < 100 * _STEADY:
+                if earlier is not None and _is_steady(mass, earlier, change_at):
                     return
                 earlier = mass
             _, mass = chain.forward(mass, change_at, no_effect)
             if (left := float(mass.sum())) <= 0:
                 return
             mass, alive = mass / left, alive * left
+        yield alive, math.nan
 
     def _extend_delays(self) -> bool:
         if following := next(self._further_delays, None):
             self._delays.append(following)
         return following is not None
+
+
+def _is_steady(mass: Floats, a_stride_ago: Floats, index: int) -> bool:
+    return bool(np.abs(mass - a_stride_ago).sum() * min(index, _LONGEST_TRAIL) / _STRIDE < _STEADY)
 
 
 def _mean(mass: Floats, values: Floats) -> float:

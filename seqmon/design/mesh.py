@@ -74,7 +74,7 @@ class Mesh(MatrixChain):
         ceiling -= 1e-11 * abs(ceiling)
         floor = -ceiling if walk.two_sided and self.falls else -math.inf
         barrier = -math.inf if walk.barriers is None else at(walk.barriers, index)
-        # A log-likelihood ratio is split so as to keep E[exp(w)], as in `grid.split`.
+        # A log-likelihood ratio is split so as to keep E[exp(w)], as `grid` does.
         tilt = self.spacing / 2 if walk.keep == 1 and effect == 1 else 0.0
         *entries, signal = _land(
             carried, widths, steps, chances, self.values, barrier, floor, ceiling if self.rises else math.inf, tilt

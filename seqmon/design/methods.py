@@ -40,9 +40,13 @@ def chain_for(procedure: Any, scenario: Scenario, limit: float, fineness: float 
     if isinstance(procedure, GChart):
         return Gaps(procedure, law, limit)
     if isinstance(procedure, Cusum | Ewma | LinearisedLr | Lr | PChart | Shewhart):
-        # A grid's error falls slowly and unevenly, so its comparison needs a larger step than a quadrature's.
-        return _on_events(procedure, Support(law), scenario.full_effect, limit, fineness**2.4)
+        return _on_events(procedure, Support(law), scenario.full_effect, limit, on_grid(fineness))
     raise NoChainError
+
+
+def on_grid(fineness: float) -> float:
+    """A grid's error falls more slowly than a quadrature's, so for a grid `COARSER` halves the nodes."""
+    return fineness**2.4
 
 
 def forward_odds_ratio(procedure: Any, law: Any) -> float | None:

@@ -9,7 +9,7 @@ from seqmon._arrays import Floats
 from seqmon.design import forward
 from seqmon.design.figure import Figure
 from seqmon.design.measures import ChainMeasures
-from seqmon.design.methods import COARSER, chain_for, forward_odds_ratio
+from seqmon.design.methods import COARSER, chain_for, forward_odds_ratio, on_grid
 from seqmon.design.scenario import Scenario
 
 _LONGEST_FORWARD = 100_000
@@ -57,7 +57,9 @@ class Solved:
         law = scenario.law._with(risk=np.resize(scenario.law.risk, horizon))
         shares = np.clip((np.arange(2, horizon + 2) - truth.change_at) / truth.drift_over, 0, 1)
         patients = forward.in_order(law, true_odds_ratio=scenario.part_of_effect(shares))
-        passage = forward.propagate(patients, self.odds_ratio, self.limit, fineness=thoroughness(law, self.fineness))
+        passage = forward.propagate(
+            patients, self.odds_ratio, self.limit, fineness=thoroughness(scenario, self.fineness)
+        )
         assert passage.by_patient is not None
         return np.minimum(passage.by_patient, 1.0)
 
@@ -69,6 +71,6 @@ class Solved:
         return (float(signalled[-1]) - early) / (1 - early) if early < 1 else float("nan")
 
 
-def thoroughness(law: Any, fineness: float = 1.0) -> float:
-    """The fineness for `forward`, when one answer matters more than the millisecond that the weekly run allows it."""
-    return (2 if np.ptp(law.risk) else 16) * fineness**2.4
+def thoroughness(scenario: Scenario, fineness: float) -> float:
+    """The fineness for `forward`: highest on a lattice, where it buys an exact answer."""
+    return (16 if not np.ptp(scenario.law.risk) else 1 if scenario.in_order else 2) * on_grid(fineness)
