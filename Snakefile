@@ -16,6 +16,7 @@ include: "workflow/rules/monitor.smk"
 include: "workflow/rules/summarise.smk"
 include: "workflow/rules/render.smk"
 include: "workflow/rules/publish.smk"
+include: "workflow/rules/papers.smk"
 
 
 rule all:

@@ -21,7 +21,7 @@ sources:
   pain:
     files: data/demo/pain/*
     rows: measurements
-    columns: {date: Seen, subject: Patient, group: Arm, visit: Visit}
+    columns: {date: Seen, hospital: Site, subject: Patient, visit: Visit}
     simulated: true
 
 indicators:
@@ -55,11 +55,14 @@ indicators:
     baseline: {from: 2022-01-01, to: 2023-12-31}
     supporting: [ewma, shewhart]    # by default, every procedure that suits
   pain:
-    title: Pain scores by treatment arm
+    title: Pain after surgery
     source: pain
     outcome: Pain
     better: lower
     baseline: {from: 2022-01-01, to: 2023-12-31}
+
+reports:
+  variants: [pseudonymised, public]
 
 units:
   hospitals:

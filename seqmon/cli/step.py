@@ -14,12 +14,14 @@ _STEPS = {
     "ingest": "ingesting.run",
     "score": "watching.score",
     "design": "watching.design",
+    "compare": "watching.compare",
     "monitor": "watching.monitor",
     "summarise": "summarising.run",
     "render-html": "rendering.html",
     "render-pdf": "printing.run",
     "preview": "rendering.preview",
     "publish": "publishing.run",
+    "render-papers": "papers.render",
 }
 
 

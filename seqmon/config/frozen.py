@@ -18,6 +18,16 @@ class FrozenModel(Section):
     covariance: list[list[float]]
     """Of the intercept and the coefficients in their order, each category's too."""
 
+    def terms(self) -> list[tuple[str, float]]:
+        """Each coefficient with a label, less the categories that the others are compared with."""
+        labelled = []
+        for term, value in self.coefficients.items():
+            if isinstance(value, dict):
+                labelled += [(f"[{term} = {level}]", size) for level, size in value.items() if size]
+            else:
+                labelled.append((term, value))
+        return labelled
+
 
 def read_frozen(path: str) -> FrozenModel:
     try:

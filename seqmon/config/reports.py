@@ -12,3 +12,9 @@ class Reports(Section):
     """A PNG, JPEG or SVG file, shown on each report."""
     design: bool = True
     """Also publish the design report, which compares the procedures."""
+    variants: list[Literal["pseudonymised", "public"]] = []
+    """Further versions of the authority's report, each in a folder of its own."""
+    wording: dict[str, str] = {}
+    """Sentences to use in place of seqmon's, by their keys."""
+    templates: Text | None = None
+    """A folder of templates and style sheets, each of which replaces seqmon's of the same name."""

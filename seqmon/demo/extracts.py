@@ -23,4 +23,4 @@ def write_extracts(folder: Path, size: Size = SIZES["demo"], seed: int = 1) -> N
             name = f"simulated-to-{counts['WeekEnding'][-1]}.csv"
             visits.write_csv(fresh / "visits" / name, datetime_format="%Y-%m-%d %H:%M")
             counts.write_csv(fresh / "ed" / name)
-        surgery.pain_scores(trial).write_csv(fresh / "pain" / "simulated.csv")
+        surgery.pain_scores(size, trial).write_csv(fresh / "pain" / "simulated.csv")

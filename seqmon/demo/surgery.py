@@ -1,4 +1,4 @@
-"""Simulated cardiac operations, and a simulated comparison of two kinds of pain relief."""
+"""Simulated cardiac operations, and simulated pain scores after them."""
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,6 @@ from seqmon.demo.world import Size, day_number
 
 _DAYS = 7 * world.WEEKS
 _FOLLOW_UP = 30
-_ARMS = ("Standard care", "New protocol")
 
 
 def _chance(log_odds: Floats) -> Floats:
@@ -62,16 +61,18 @@ def operations(size: Size, generator: np.random.Generator) -> pl.DataFrame:
     )
 
 
-def pain_scores(generator: np.random.Generator, subjects: int = 1000, visits: int = 3) -> pl.DataFrame:
+def pain_scores(size: Size, generator: np.random.Generator, visits: int = 3) -> pl.DataFrame:
+    hospitals = min(size.hospitals, 6)
+    subjects = 300 * hospitals
     day = np.sort(generator.integers(0, _DAYS - 7 * visits, subjects))
-    arm = generator.integers(1, len(_ARMS) + 1, subjects)
-    raised = world.WORSE_ARM.size * ((arm == world.WORSE_ARM.unit) & (day >= day_number(world.WORSE_ARM.start)))
+    hospital = generator.integers(1, hospitals + 1, subjects)
+    raised = world.WORSE_PAIN.size * ((hospital == world.WORSE_PAIN.unit) & (day >= day_number(world.WORSE_PAIN.start)))
     own = generator.gamma(4, 0.6, subjects) + raised
     subject, visit = np.divmod(np.arange(subjects * visits), visits)
     pain = own[subject] + 2 - visit + generator.normal(0, 1.2, len(subject))
     scores = {
         "Patient": [f"P{number + 1:04}" for number in subject],
-        "Arm": pl.Series(_ARMS).gather(arm[subject] - 1),
+        "Site": list(map(world.hospital_code, hospital[subject])),
         "Visit": visit + 1,
         "Seen": _dates(day[subject] + 7 * visit),
         "Pain": np.clip(pain.round(), 0, 10).astype(np.int64),

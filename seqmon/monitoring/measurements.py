@@ -22,6 +22,8 @@ _MOST_QUANTILES = 2000
 
 
 class Measurements(CaseWatch):
+    measure = "sd"
+
     def score(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, Pooled]:
         empty = rows["value"].null_count()
         rows = self._with_states(rows.drop_nulls("value").rename({"value": "events"}), pl.lit(False))
@@ -41,6 +43,10 @@ class Measurements(CaseWatch):
     def change(self) -> Change:
         shift = getattr(self.chosen[0].procedure, "shift", 1.0)
         return Change(shift if self.indicator.bad_side == "up" else -shift)
+
+    @property
+    def changes(self) -> list[Change]:
+        return [Change(shift if self.indicator.bad_side == "up" else -shift) for shift in (0.1, 0.25, 0.5, 1.0, 1.5)]
 
     def series(self, unit: Unit) -> dict[View, Series]:
         rows = unit.rows.filter(MONITORED)

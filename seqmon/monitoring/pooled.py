@@ -63,8 +63,19 @@ class Pooled(BaseModel):
     references: list[Reference] = []
     peers: dict[dt.date, Peers] = {}
     """By the start of each monitoring year."""
+    known_to: dt.date = dt.date.min
+    """The last day whose cases' outcomes are all known."""
+    primary_view: str = ""
+    tuned_to: tuple[str, float] = ("odds ratio", 2.0)
+    """The measure and the size of the change that power is stated for."""
+    method: list[str] = []
+    """Sentences on how this indicator is judged, besides its reference."""
     warnings: list[str] = []
     notes: list[str] = []
+
+    @property
+    def look_back_periods(self) -> int:
+        return 104 if self.period == "week" else 36
 
     def reference_on(self, day: dt.date) -> Reference | None:
         earlier = [reference for reference in self.references if reference.start <= day]

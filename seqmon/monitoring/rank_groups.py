@@ -45,7 +45,9 @@ class RankGroups(Measurements):
                 f"{first['file']}, row {first['row']}, column {self.source.columns.visit!r}: "
                 f"subject {first['subject']!r} already has a visit {first['visit']:g}"
             )
-        return super().score(rows)
+        scored, pooled = super().score(rows)
+        method = ["Groups are compared with each other by the ranks of their measurements, in a new test each year."]
+        return scored, pooled.model_copy(update={"method": method})
 
     def units(self, scored: pl.DataFrame, shard: int = 0, shards: int = 1) -> Iterator[Unit]:
         columns = self.source.columns

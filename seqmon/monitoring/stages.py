@@ -54,7 +54,14 @@ def score(
         spacing=account.spacing,
         authority=config.authority,
     )
-    return watch_for(config, name, pooled).score(rows)
+    watch = watch_for(config, name, pooled)
+    scored, pooled = watch.score(rows)
+    described = {
+        "known_to": watch.calendar.known_to,
+        "primary_view": watch.chosen[0].view,
+        "tuned_to": (watch.measure, watch.change.effect),
+    }
+    return scored, pooled.model_copy(update=described)
 
 
 def design(watch: Watch, units: Iterable[Unit]) -> pl.DataFrame:

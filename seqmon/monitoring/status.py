@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from seqmon.config.model import Config
-from seqmon.monitoring.calendar import RECENT
+from seqmon.monitoring.calendar import RECENT, add_months
 from seqmon.monitoring.pooled import Pooled
 from seqmon.monitoring.tables import UNIT
 
@@ -25,13 +25,15 @@ def with_status(
 ) -> pl.DataFrame:
     """UNITS with `status`, its dates and `q_value`. An alarm among the `signals` is open unless it is `closed`."""
     date, alarm = pl.col("date"), pl.col("level") == "alarm"
+    a_year_ago = {name: add_months(own.known_to, -12) for name, own in pooled.items()}
     dates = signals.group_by(UNIT).agg(
         first_alarm=date.filter(alarm).min(),
         last_alarm=date.filter(alarm).max(),
         alarm_since=date.filter(alarm & ~pl.col("closed")).min(),
+        alarms_12m=(alarm & (date > pl.col("indicator").replace_strict(a_year_ago, return_dtype=pl.Date))).sum(),
         last_better=date.filter(pl.col("level") == "better").max(),
     )
-    units = units.join(dates, on=UNIT, how="left").sort(UNIT)
+    units = units.join(dates, on=UNIT, how="left").with_columns(pl.col("alarms_12m").fill_null(0)).sort(UNIT)
     return pl.concat(_judge(units.filter(indicator=name), config, name, pooled[name]) for name in config.indicators)
 
 
@@ -81,7 +83,7 @@ def _judge(units: pl.DataFrame, config: Config, name: str, pooled: Pooled) -> pl
     status = pl.coalesce(
         pl.when(holds).then(pl.lit(status)) for holds, status in zip(conditions, STATUSES, strict=True)
     )
-    units = units.with_columns(status=status, p_value=pl.when(~inactive).then("p_value"))
+    units = units.with_columns(status=status, late=conditions[1], p_value=pl.when(~inactive).then("p_value"))
     return units.with_columns(q_value=q_values(pl.col("p_value")).over("kind"))
 
 

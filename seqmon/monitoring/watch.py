@@ -61,6 +61,8 @@ class Watch(ABC):
 
     by_case: ClassVar[bool] = True
     """Whether a row is one case, and not a period."""
+    measure: ClassVar[str] = "odds ratio"
+    """Of a change."""
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -94,6 +96,11 @@ class Watch(ABC):
         ratio = getattr(self.chosen[0].procedure, "odds_ratio", 2.0)
         return Change(ratio if self.indicator.bad_side == "up" else 1 / ratio)
 
+    @property
+    def changes(self) -> list[Change]:
+        """Deteriorations from slight to gross, for the design report."""
+        return [Change(ratio if self.indicator.bad_side == "up" else 1 / ratio) for ratio in (1.25, 1.5, 2.0, 3.0, 4.0)]
+
     def units(self, scored: pl.DataFrame, shard: int = 0, shards: int = 1) -> Iterator[Unit]:
         for kind in ("hospital", "surgeon"):
             codes = [
@@ -118,7 +125,7 @@ class Watch(ABC):
             thin = self.by_case and row["role"] == "supporting"
             points.append(path.points(thin=thin).with_columns(chart=pl.lit(chart)))
         looking_back = [chosen for chosen in self.chosen if chosen.role == "look-back"]
-        most = 104 if self.pooled.period == "week" else 36
+        most = self.pooled.look_back_periods
         charts += look_back(looking_back, periods, most, self.indicator.false_alarms.alert, self.seed)
 
         summary = self._counts(unit) | standing(periods, self.calendar, by_case=self.by_case) | self._chances(plan)

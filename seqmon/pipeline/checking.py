@@ -12,6 +12,7 @@ from seqmon.monitoring import stages
 from seqmon.monitoring.choices import choose
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.pipeline.ingesting import read_source
+from seqmon.report.formats import counted
 
 _FILES_LISTED = 4
 
@@ -65,7 +66,7 @@ def _source(config: Config, account: Account) -> Iterator[str]:
 def _indicator(config: Config, name: str, scored: pl.DataFrame, pooled: Pooled) -> Iterator[str]:
     indicator, source = config.indicators[name], config.source_of(name)
     units = [
-        f"{count:,} {kind}s" for kind in ("hospital", "surgeon") if (count := scored[kind].drop_nulls().n_unique())
+        counted(count, kind) for kind in ("hospital", "surgeon") if (count := scored[kind].drop_nulls().n_unique())
     ]
     yield f"Units: {' and '.join(units) or 'none yet'}" + f", by {pooled.period}" * (pooled.spacing != "case")
     groups = {"Monitored": pl.col("state") == "monitored"} | {
@@ -85,7 +86,8 @@ def _indicator(config: Config, name: str, scored: pl.DataFrame, pooled: Pooled) 
                 yield f"{label}: {cases:,.0f} cases, {events:,.0f} {indicator.events or 'events'}{expected}"
     yield from filter(None, map(_model, pooled.references))
     chosen = choose(indicator, source)
-    yield f"Primary: {chosen[0].procedure.name}. Supporting: {', '.join(other.chart for other in chosen[2:]) or 'none'}."
+    supporting = ", ".join(other.chart for other in chosen[2:]) or "none"
+    yield f"Primary: {chosen[0].procedure.name}. Supporting: {supporting}."
     yield from (f"Note: {note}" for note in pooled.notes)
     yield from (f"Warning: {warning}" for warning in pooled.warnings)
 
@@ -94,11 +96,5 @@ def _model(reference: Reference) -> str | None:
     if reference.model is None:
         return None
     terms = [f"{reference.model.intercept:.7g}"]
-    for term, value in reference.model.coefficients.items():
-        parts = (
-            {f"[{term} = {level}]": size for level, size in value.items() if size}
-            if isinstance(value, dict)
-            else {term: value}
-        )
-        terms += [f"{'+' if size >= 0 else '-'} {abs(size):.7g} * {label}" for label, size in parts.items()]
+    terms += [f"{'+' if size >= 0 else '-'} {abs(size):.7g} * {label}" for label, size in reference.model.terms()]
     return f"Risk from {reference.start}, {reference.kind}: logit p = {' '.join(terms)}"

@@ -27,7 +27,8 @@ class Plan:
         self.sources = [name for name in config.sources if config.indicators_of(name)]
         self.shards = [f"{shard + 1}-of-{config.shards}" for shard in range(config.shards)]
         given = json.dumps(dict(overrides), default=str)
-        self.command = shlex.join([sys.executable, "-m", "seqmon", "step", "--config", str(path), "--set", given])
+        self.seqmon = shlex.join([sys.executable, "-m", "seqmon"])
+        self.command = f"{self.seqmon} {shlex.join(['step', '--config', str(path), '--set', given])}"
 
         self._files = {name: source_files(name, config.sources[name]) for name in self.sources}
         self._joined = {name: joined_files(name, config.sources[name]) for name in self.sources}
@@ -40,11 +41,15 @@ class Plan:
             name: own.model_dump(exclude=_WORDING | {"least_power"}) for name, own in config.indicators.items()
         }
         sources = {name: config.sources[name].model_dump(exclude={"simulated"}) for name in self.sources}
+        self.statistics_digest = code_digest("outcomes", "procedures", "design", "papers")
         statistics = code_digest("outcomes", "procedures", "design", "monitoring")
         self.monitoring_digest = digest(indicators, sources, self._models, config.seed, config.as_of, statistics)
         self.summary_digest = digest([(name, own.least_power) for name, own in config.indicators.items()])
         logo = config.reports.logo and fingerprints([config.reports.logo], "reports.logo")
-        self.report_digest = digest(config.model_dump(exclude={"shards"}), logo, code_digest("report", "pipeline"))
+        templates = config.reports.templates and fingerprints([config.reports.templates], "reports.templates")
+        self.report_digest = digest(
+            config.model_dump(exclude={"shards"}), logo, templates, code_digest("report", "pipeline")
+        )
         self.pdf_digest = digest(bool(find_library("pango-1.0")))
 
     @classmethod

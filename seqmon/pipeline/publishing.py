@@ -23,7 +23,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "polars", "statsmodels", "jinja2", "wea
 
 def run(config: Config) -> None:
     results = Results(config)
-    as_of = next(iter(results.pooled.values())).as_of
+    as_of = results.as_of
     folders = (REPORTS / (f"{as_of}-r{revision}" if revision > 1 else str(as_of)) for revision in count(1))
     earlier = list(takewhile(Path.exists, folders))
     folder = REPORTS / (f"{as_of}-r{len(earlier) + 1}" if earlier else str(as_of))
@@ -54,7 +54,7 @@ def _assemble(results: Results, folder: Path) -> None:
             shutil.copytree(RESULTS / form / part, folder, ignore=shutil.ignore_patterns(".*"), dirs_exist_ok=True)
     shutil.copyfile(RESULTS / "status.csv", folder / "status.csv")
     units = {kind: pl.when(pl.col("kind") == kind).then("unit") for kind in ("hospital", "surgeon")}
-    signals = results.summary("signals")
+    signals = results.signals()
     write_csv(
         folder / "signals.csv", signals.select("indicator", **units).hstack(signals.drop("indicator", "kind", "unit"))
     )
@@ -79,7 +79,7 @@ def _manifest(results: Results, folder: Path) -> dict[str, Any]:
     pages = [(path.relative_to(folder).as_posix(), path.suffix == ".pdf" or file_digest(path)) for path in files]
     return {
         "format": MANIFEST_FORMAT,
-        "as_of": next(iter(results.pooled.values())).as_of,
+        "as_of": results.as_of,
         "simulated": results.config.simulated,
         "content": digest(pages, config, sources),
         "seed": results.config.seed,

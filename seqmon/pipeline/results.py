@@ -1,14 +1,20 @@
 """Where each stage leaves its tables, and how to read them back."""
 
+import datetime as dt
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
+from seqmon._files import read_json
 from seqmon.config.model import Config
 from seqmon.extracts.account import Account
 from seqmon.monitoring.pooled import Pooled
+
+if TYPE_CHECKING:
+    from seqmon.monitoring.comparison import Comparison
 
 RESULTS = Path("results")
 
@@ -52,6 +58,10 @@ class Results:
             for name in self.config.indicators
         }
 
+    @property
+    def as_of(self) -> dt.date:
+        return next(iter(self.pooled.values())).as_of
+
     def ingested(self, indicator: str) -> pl.DataFrame:
         return self._read("ingest", self.config.indicators[indicator].source, f"{indicator}.parquet")
 
@@ -61,11 +71,23 @@ class Results:
     def limits(self, shard: Shard) -> pl.DataFrame:
         return self._read("design", f"{shard}.parquet")
 
-    def monitored(self, table: str, shard: Shard | None = None) -> pl.DataFrame:
+    def monitored(self, table: str, shard: Shard | None = None, keep: pl.Expr | None = None) -> pl.DataFrame:
         """One of `monitor`'s tables, for a shard or for all."""
-        return pl.concat(
-            self._read("monitor", str(one), f"{table}.parquet") for one in ([shard] if shard else self.shards)
-        )
+        files = [self.folder / "monitor" / str(one) / f"{table}.parquet" for one in ([shard] if shard else self.shards)]
+        rows = pl.scan_parquet(files, glob=False)
+        return (rows if keep is None else rows.filter(keep)).collect()
+
+    def comparisons(self) -> dict[str, list["Comparison"]]:
+        from seqmon.monitoring.comparison import Comparison
+
+        stored = read_json(self.folder / "comparisons.json")
+        return {name: [Comparison.model_validate(one) for one in own] for name, own in stored.items()}
+
+    def signals(self) -> pl.DataFrame:
+        return self.summary("signals")
+
+    def notices(self) -> list[str]:
+        return list(read_json(self.folder / "summary" / "notices.json"))
 
     def summary(self, table: str) -> pl.DataFrame:
         return self._read("summary", f"{table}.parquet")

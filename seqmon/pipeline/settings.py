@@ -7,6 +7,7 @@ from typing import Any
 from seqmon.config.base import KeyProblem
 from seqmon.config.load import load_config, problem_at
 from seqmon.config.model import Config
+from seqmon.report.wording import Wording
 
 DEMO_DATA = Path("data/demo")
 
@@ -21,6 +22,10 @@ def checked_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Co
                 choose(indicator, config.source_of(name))
             except KeyProblem as problem:
                 raise problem_at(path, KeyProblem(f"indicators.{name}.{problem.key}", str(problem))) from None
+    try:
+        Wording(config.reports.wording)
+    except KeyProblem as problem:
+        raise problem_at(path, KeyProblem(f"reports.wording.{problem.key}", str(problem))) from None
     return config
 
 

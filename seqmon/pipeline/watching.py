@@ -1,10 +1,10 @@
-"""The `score`, `design` and `monitor` steps."""
+"""The `score`, `design`, `compare` and `monitor` steps."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
-from seqmon._files import CACHE, new_folder, replacing
+from seqmon._files import CACHE, new_folder, replacing, write_json
 from seqmon.config.model import Config
 from seqmon.monitoring import stages
 from seqmon.monitoring.solved import Solved
@@ -32,6 +32,16 @@ def design(config: Config, part: str) -> None:
     limits = pl.concat(stages.design(watch, units) for watch, units in _indicators(Results(config), shard))
     with replacing(RESULTS / "design" / f"{shard}.parquet") as file:
         limits.write_parquet(file)
+
+
+def compare(config: Config) -> None:
+    from seqmon.monitoring import comparison
+
+    results, found = Results(config), {}
+    for name, pooled in results.pooled.items():
+        watch = stages.watch_for(config, name, pooled, Solved(CACHE))
+        found[name] = [one.model_dump() for one in comparison.compare(watch, results.scored(name))]
+    write_json(RESULTS / "comparisons.json", found)
 
 
 def monitor(config: Config, part: str) -> None:

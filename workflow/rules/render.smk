@@ -7,6 +7,7 @@ rule render_html:
     """Write one part's pages, and the figures behind their charts."""
     input:
         rules.summarise.output,
+        lambda wildcards: rules.compare.output if wildcards.part == "authority" and PLAN.config.reports.design else [],
     output:
         directory("results/html/{part}"),
     log:
@@ -44,11 +45,11 @@ rule render_pdf:
 
 
 rule preview:
-    """Write one report, such as preview/surgeons/surgeon-07.pdf, without publishing."""
+    """Write one report, such as preview/surgeons/Surgeon-07.pdf, without publishing."""
     input:
         rules.summarise.output,
     output:
-        "preview/{kind,authority|hospitals|surgeons}/{slug,[a-z0-9-]+}.{form,html|pdf}",
+        "preview/{kind,authority|hospitals|surgeons}/{slug,[A-Za-z0-9-]+}.{form,html|pdf}",
     log:
         "logs/preview/{kind}/{slug}.{form}.log",
     threads: 1

@@ -1,0 +1,26 @@
+"""The `render_pdf` step."""
+
+from pathlib import Path
+
+from seqmon._files import new_folder
+from seqmon.config.model import Config
+from seqmon.pipeline import problems
+from seqmon.pipeline.results import RESULTS
+from seqmon.report import pdf
+
+
+def run(config: Config, part: str) -> None:
+    with new_folder(RESULTS / "pdf" / part) as folder:
+        print_pages(RESULTS / "html" / part, folder)
+
+
+def print_pages(pages: Path, folder: Path) -> None:
+    if not pdf.can_print():
+        problems.record("note", pdf.MISSING_PANGO)
+        return
+    for page in sorted(pages.rglob("*.html")):
+        place = page.relative_to(pages)
+        is_front_page = place.name == "index.html" and place.parent.name not in ("hospitals", "surgeons")
+        file = folder / (place.with_name("authority.pdf") if is_front_page else place.with_suffix(".pdf"))
+        file.parent.mkdir(exist_ok=True)
+        file.write_bytes(pdf.to_pdf(page.read_text(encoding="utf-8")))

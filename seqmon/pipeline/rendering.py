@@ -1,0 +1,118 @@
+"""The `render_html` and `preview` steps."""
+
+import secrets
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from seqmon._files import new_folder, replacing, write_csv
+from seqmon.config.model import Config
+from seqmon.errors import InputError, suggestion
+from seqmon.monitoring.status import status_table
+from seqmon.monitoring.watch import shard_of
+from seqmon.pipeline.results import RESULTS, Results, Shard
+from seqmon.report import pdf
+from seqmon.report.findings import Findings
+from seqmon.report.pages import authority, design, public, quality
+from seqmon.report.pages.page import Page, Press
+from seqmon.report.pages.unit import UnitPages
+
+PSEUDONYM_KEY = Path("state/pseudonym.key")
+
+
+def html(config: Config, part: str) -> None:
+    results, press = Results(config), Press(config)
+    with new_folder(RESULTS / "html" / part) as folder:
+        for page in (
+            _authority_pages(results, folder) if part == "authority" else _unit_pages(results, Shard.named(part))
+        ):
+            write_page(press, page, folder)
+
+
+def write_page(press: Press, page: Page, folder: Path) -> None:
+    figures_path = None
+    if (figures := page.figures()) is not None:
+        variant, _, rest = page.path.partition("/")
+        own_folder = variant in ("pseudonymised", "public")
+        figures_path = f"{variant}/figures/{rest}.csv" if own_folder else f"figures/{page.path}.csv"
+        write_csv(folder / figures_path, figures)
+    file = folder / f"{page.path}.html"
+    file.parent.mkdir(exist_ok=True)
+    file.write_text(press.html(page, figures_path), encoding="utf-8")
+
+
+def preview(config: Config, target: str) -> None:
+    results, path = Results(config), Path(target)
+    kind = path.parent.name.removesuffix("s")
+    if kind == "authority":
+        page = authority.page(_findings(results, None))
+    else:
+        codes = {Path(file).name: code for code, file in _findings(results, None).files[kind].items()}
+        code = {name.lower(): code for name, code in codes.items()}.get(path.stem.lower())
+        if code is None:
+            raise InputError(f"{target}: there is no such {kind}. {suggestion(path.stem, codes)}")
+        shard = Shard(shard_of(kind, code, config.shards), config.shards)
+        page = UnitPages(_findings(results, shard)).page(kind, code)
+    text = Press(config).html(page)
+    if path.suffix == ".pdf" and not pdf.can_print():
+        raise InputError(pdf.MISSING_PANGO)
+    with replacing(path) as file:
+        file.write_bytes(pdf.to_pdf(text) if path.suffix == ".pdf" else text.encode())
+
+
+def _findings(results: Results, shard: Shard | None) -> Findings:
+    """For a shard's units in full, or else for all units with only their primary charts."""
+
+    def primary_only(table: str) -> pl.DataFrame:
+        return results.monitored(table, keep=pl.col("chart") == "primary" if table == "points" else None)
+
+    return Findings(
+        config=results.config,
+        accounts=results.accounts,
+        pooled=results.pooled,
+        units=results.summary("units"),
+        signals=results.signals(),
+        funnels=results.summary("funnels"),
+        quality=results.summary("quality"),
+        notices=results.notices(),
+        monitored=partial(results.monitored, shard=shard) if shard else primary_only,
+        scored=results.scored,
+    )
+
+
+def _unit_pages(results: Results, shard: Shard) -> Iterator[Page]:
+    findings = _findings(results, shard)
+    pages = UnitPages(findings)
+    for kind, files in findings.files.items():
+        yield from (pages.page(kind, code) for code in files if shard_of(kind, code, shard.of) == shard.number)
+
+
+def _authority_pages(results: Results, folder: Path) -> Iterator[Page]:
+    findings, reports = _findings(results, None), results.config.reports
+    yield authority.page(findings)
+    yield quality.page(findings)
+    if reports.design:
+        yield design.page(findings, results.comparisons())
+    if "pseudonymised" in reports.variants:
+        hidden = replace(findings, pseudonym_key=_pseudonym_key(results.config))
+        yield authority.page(hidden)
+        names = {code: hidden.name("surgeon", code) for code in findings.files["surgeon"]}
+        status = status_table(findings.units).with_columns(pl.col("surgeon").replace(names))
+        write_csv(folder / "pseudonymised/status.csv", status.sort("indicator", "surgeon", "hospital"))
+        write_csv(folder / "pseudonyms.csv", pl.DataFrame({"surgeon": names.keys(), "pseudonym": names.values()}))
+    if "public" in reports.variants:
+        yield public.page(findings)
+        write_csv(folder / "public/outcomes.csv", public.table(findings))
+
+
+def _pseudonym_key(config: Config) -> bytes:
+    if all(source.simulated for source in config.sources.values()):
+        return b"simulated"
+    if not PSEUDONYM_KEY.exists():
+        with replacing(PSEUDONYM_KEY) as file:
+            file.touch(0o600)
+            file.write_text(secrets.token_hex(32))
+    return PSEUDONYM_KEY.read_bytes()

@@ -1,0 +1,1 @@
+"""Tables into charts, pages and PDFs. Nothing here computes a statistic."""

@@ -1,0 +1,1 @@
+"""One module a kind of page. Each gathers what its template shows."""

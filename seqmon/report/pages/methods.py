@@ -1,0 +1,61 @@
+"""How an indicator was judged, and from which files."""
+
+from typing import Any
+
+from seqmon.monitoring.pooled import Reference
+from seqmon.report import formats
+from seqmon.report.findings import Findings
+
+_KINDS = {
+    "fitted": "Risks come from a logistic model fitted to all cases from {baseline}. Limits allow for its error.",
+    "frozen": "Risks come from a logistic model that was fitted earlier, and frozen. Limits allow for its error.",
+    "given": "Risks come from a given logistic model, which is taken as exact.",
+    "column": "Risks are as the extracts give them, and are taken as exact.",
+    "values": "Values are compared with the mean and spread of all those from {baseline}.",
+    "own": "Each unit is compared with its own results from {baseline}.",
+}
+
+
+def method(findings: Findings, name: str) -> dict[str, Any]:
+    indicator, pooled = findings.config.indicators[name], findings.pooled[name]
+    reference = pooled.references[-1] if pooled.references else None
+    lines = [_comparison(reference)] if reference and (reference.baseline or reference.kind != "own") else []
+    lines += pooled.method
+    budgets = indicator.false_alarms
+    if indicator.primary and "limit" in indicator.primary.settings:
+        limit = indicator.primary.settings["limit"]
+        lines.append(f"The alarm limit is fixed at {limit}, so its false-alarm rate differs between units.")
+    else:
+        rates = f"{formats.percent(budgets.alarm, None)} a year, and of an alert {formats.percent(budgets.alert, None)}"
+        lines.append(f"Limits are set ahead for each unit, so that by chance alone the risk of an alarm is {rates}.")
+    if wait := indicator.follow_up_days + indicator.reporting_lag:
+        lines.append(f"A case counts {wait} days after its date, when its outcome is known.")
+    lines += [f"New baseline from {formats.day(new.start)}: {new.reason}" for new in pooled.references if new.reason]
+    lines += [
+        f"Left out, {formats.day(span.start)} to {formats.day(span.end)}: {span.reason}" for span in indicator.exclude
+    ]
+    account = findings.accounts[indicator.source]
+    return {
+        "title": findings.config.title(name),
+        "lines": [line if line.endswith(".") else f"{line}." for line in lines],
+        "model": reference and _formula(reference),
+        "files": len(account.files),
+        "first": account.first,
+        "last": min(account.last, findings.as_of),
+    }
+
+
+def _comparison(reference: Reference) -> str:
+    baseline = " to ".join(map(formats.day, reference.baseline or ()))
+    if reference.kind == "fitted" and reference.model and not reference.model.coefficients:
+        return f"Every case is given the overall rate from {baseline}, with no adjustment for risk."
+    return _KINDS[reference.kind].format(baseline=baseline)
+
+
+def _formula(reference: Reference) -> str | None:
+    if reference.model is None:
+        return None
+    terms = [formats.figures(reference.model.intercept, 4)]
+    for label, size in reference.model.terms():
+        terms.append(f"{'+' if size >= 0 else '−'} {formats.figures(abs(size), 4)} × {label}")
+    return f"log odds = {' '.join(terms)}"

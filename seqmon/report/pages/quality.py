@@ -1,0 +1,38 @@
+"""The data-quality page: where every row went, and what looks wrong."""
+
+from typing import Any
+
+from seqmon.report.findings import Findings
+from seqmon.report.pages.page import Page
+
+_FATES = ("read", "used", "superseded", "filtered", "rejected")
+
+
+def summary(findings: Findings) -> dict[str, Any]:
+    """What may be shown anywhere in the authority: no file's name, and no surgeon's."""
+    return {
+        "sources": [
+            {"name": name, "last": account.last} | {fate: account.total(fate) for fate in _FATES}
+            for name, account in findings.accounts.items()
+        ],
+        "concerns": [
+            row | {"name": findings.name("hospital", row["unit"]), "title": findings.config.title(row["indicator"])}
+            for row in findings.quality.to_dicts()
+        ],
+    }
+
+
+def page(findings: Findings) -> Page:
+    notes = {
+        source: [
+            *account.notes,
+            *(
+                f"{name}: {note}"
+                for name in findings.config.indicators_of(source)
+                for note in findings.pooled[name].notes
+            ),
+        ]
+        for source, account in findings.accounts.items()
+    }
+    content = {"as_of": findings.as_of, "quality": summary(findings), "accounts": findings.accounts, "notes": notes}
+    return Page("data-quality", "quality.html", "Data quality", content)

@@ -1,0 +1,81 @@
+"""A unit's findings, in words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from seqmon.report import formats
+from seqmon.report.findings import Findings, Row
+
+_STATUS_DATES = {"alarm": "alarm_since", "alert": "last_alert", "better": "last_better"}
+
+
+def status(findings: Findings, unit: Row) -> str:
+    date = unit[_STATUS_DATES.get(unit["status"], "last_case")]
+    age = formats.age(date, findings.as_of) if date else ""
+    return findings.say(f"status_{unit['status']}", date=formats.day(date), age=age)
+
+
+def standing(findings: Findings, unit: Row) -> str | None:
+    if unit["standing"] is None or unit["status"] == "inactive":
+        return None
+    rates = {"rate": formats.percent(unit["recent_rate"]), "target": formats.percent(unit["target"], None)}
+    return findings.say(f"standing_{unit['standing']}", **rates)
+
+
+def signals_behind(findings: Findings, unit: Row) -> pl.DataFrame:
+    """The signals that give the unit its status."""
+    signals = findings.signals_of(unit).filter(level=unit["status"])
+    return signals.filter(~pl.col("closed")) if unit["status"] == "alarm" else signals.tail(1)
+
+
+def change(findings: Findings, signal: Row) -> str:
+    parts = [findings.say("change", date=formats.day(signal["began"]))] if signal["began"] else []
+    if signal["size"] is not None:
+        size, low, high = (_size(signal[name], signal["measure"]) for name in ("size", "size_low", "size_high"))
+        unit = {"odds ratio": " times the odds", "points": " points", "sd": " standard deviations"}[signal["measure"]]
+        parts.append(findings.say("change_size", size=size + unit, low=low, high=high))
+    if signal["shared"]:
+        parts.append(findings.say("shared"))
+    if signal["group"]:
+        parts.append(findings.say("group", group=signal["group"]))
+    return " ".join(parts)
+
+
+def review(signal: Row) -> str:
+    """Where an alarm's review stands."""
+    if signal["stage"] is None:
+        return "No review yet"
+    parts = [signal["stage"].replace("_", " ").capitalize(), signal["owner"]]
+    if signal["due"]:
+        parts.append(f"{'overdue since' if signal['overdue'] else 'due'} {formats.day(signal['due'])}")
+    return ", ".join(filter(None, parts))
+
+
+def explanation(findings: Findings, unit: Row) -> Iterator[dict[str, Any]]:
+    """What a signal means, what happens next, and what could be missed."""
+    say = findings.say
+    chance = say("meaning_chance", alarm=formats.chance(unit["false_alarm"])) if unit["false_alarm"] is not None else ""
+    yield {"heading": say("meaning_heading"), "text": f"{say('meaning')} {chance}"}
+    step = unit["status"] if unit["status"] in ("alarm", "alert", "no_data") else "otherwise"
+    yield {"heading": say("next_heading"), "text": say(f"next_{step}")}
+    if unit["power"] is None or unit["status"] == "inactive":
+        yield {"heading": say("miss_heading"), "text": say("miss_unknown")}
+    else:
+        text = say("miss", change=tuned_change(findings, unit["indicator"]), power=formats.chance(unit["power"]))
+        yield {"heading": say("miss_heading"), "text": text}
+
+
+def tuned_change(findings: Findings, indicator: str) -> str:
+    """The change that power is stated for, as a clause."""
+    measure, size = findings.pooled[indicator].tuned_to
+    if measure == "odds ratio":
+        verb = {2.0: "doubled", 0.5: "halved"}.get(size, f"were multiplied by {formats.figures(size, 2)}")
+        return f"the odds of {findings.events(indicator)} {verb}"
+    unit = "percentage point" if measure == "points" else "standard deviation"
+    return f"results {'rose' if size > 0 else 'fell'} by {abs(size):g} {unit}{'' if abs(size) == 1 else 's'}"
+
+
+def _size(value: float | None, measure: str) -> str:
+    return formats.figures(value, 2) if measure == "odds ratio" else formats.number(value, 1)

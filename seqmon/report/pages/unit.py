@@ -1,0 +1,175 @@
+"""A hospital's or a surgeon's report. It is given no other surgeon's name, unless they work at this hospital."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from seqmon._arrays import Floats
+from seqmon.monitoring.status import STATUSES
+from seqmon.report import formats, peer_plots, plots
+from seqmon.report.findings import Findings, Row
+from seqmon.report.pages import peers, sentences
+from seqmon.report.pages.methods import method
+from seqmon.report.pages.page import Page
+from seqmon.report.svg import Figure
+
+_MOST_CASES_LISTED = 1000
+_MONITORED = pl.col("state") == "monitored"
+
+
+class UnitPages:
+    def __init__(self, findings: Findings) -> None:
+        self.findings = findings
+        self._units = findings.units.rows_by_key(["kind", "unit"], named=True, include_key=True)
+        self._cases = cache(lambda indicator: findings.scored(indicator).filter(_MONITORED))
+        self._all_risks = cache(self._sorted_risks)
+
+    def page(self, kind: str, code: str) -> Page:
+        findings, units = self.findings, self._units[kind, code]
+        content = {
+            "kind": kind,
+            "as_of": findings.as_of,
+            "sections": [self._section(unit) for unit in units],
+            "methods": [method(findings, unit["indicator"]) for unit in units],
+        }
+        return Page(findings.files[kind][code], "unit.html", findings.name(kind, code), content)
+
+    def _section(self, unit: Row) -> dict[str, Any]:
+        findings, name = self.findings, unit["indicator"]
+        rows_kind, behind = findings.rows_kind(name), sentences.signals_behind(findings, unit)
+        cases = self._cases(name).filter(pl.col(unit["kind"]) == unit["unit"]) if rows_kind == "operations" else None
+        charts = findings.charts(unit).to_dicts()
+        first = behind.row(0, named=True) if len(behind) else None
+        return {
+            "section": findings.config.title(name),
+            "anchor": name,
+            "unit": unit,
+            "rows_kind": rows_kind,
+            "events": findings.events(name),
+            "case": findings.cases(name),
+            "sentence": sentences.status(findings, unit),
+            "details": [
+                text
+                for text in (first and sentences.change(findings, first), sentences.standing(findings, unit))
+                if text
+            ],
+            "review": sentences.review(behind.row(-1, named=True)) if unit["status"] == "alarm" else None,
+            "warnings": findings.pooled[name].warnings,
+            "figures": list(self._main_figures(unit, charts)),
+            "comparisons": list(filter(None, self._comparisons(unit, cases))),
+            "case_list": self._case_list(unit, cases, behind)
+            if cases is not None and unit["status"] != "better"
+            else None,
+            "surgeons": self._surgeons(unit, cases) if cases is not None and unit["kind"] == "hospital" else [],
+            "explanation": list(sentences.explanation(findings, unit)) if unit["has_baseline"] else [],
+            "supporting": self._supporting(unit, charts),
+        }
+
+    def _main_figures(self, unit: Row, charts: list[dict[str, Any]]) -> Iterator[Figure]:
+        findings, name = self.findings, unit["indicator"]
+        indicator, period, rows_kind = (
+            findings.config.indicators[name],
+            findings.pooled[name].period,
+            findings.rows_kind(name),
+        )
+        points, signals = findings.points(unit), findings.signals_of(unit)
+        if len(points.filter(chart="lives")):
+            yield plots.lives(points, signals, findings.events(name), indicator.better == "lower")
+        elif len(periods := findings.periods(unit)):
+            marked = signals if rows_kind == "counts" else signals.clear()
+            title, share = findings.config.title(name), rows_kind != "measurements"
+            if (figure := plots.by_period(periods, marked, title, period, indicator.exclude, share=share)).drawn:
+                yield figure
+        for chart in charts:
+            if chart["chart"] == "primary" and points.filter(chart="primary")["statistic"].count():
+                x_label = period.title() if rows_kind == "counts" else f"Date of {findings.cases(name)}"
+                yield plots.primary(points, signals, chart, x_label, indicator.better == "lower")
+
+    def _comparisons(self, unit: Row, cases: pl.DataFrame | None) -> Iterator[Figure | None]:
+        if cases is not None and cases["risk"].count() and np.ptp(everyone := self._all_risks(unit["indicator"])) > 0:
+            yield peer_plots.case_mix(cases["risk"].to_numpy(), everyone, unit["kind"])
+        if unit["funnel_value"] is not None:
+            yield peers.funnel(self.findings, unit["indicator"], unit["kind"], own=unit["unit"])
+
+    def _sorted_risks(self, indicator: str) -> Floats:
+        return self._cases(indicator)["risk"].drop_nulls().sort().to_numpy()
+
+    def _case_list(self, unit: Row, cases: pl.DataFrame, signals: pl.DataFrame) -> dict[str, Any] | None:
+        """The operations from the estimated start of each signal's run to the signal."""
+        if signals.is_empty():
+            return None
+        findings, numbered = self.findings, cases.with_row_index("index", 1)
+        if findings.pooled[unit["indicator"]].primary_view == "months":
+            runs = [
+                pl.col("date").is_between(began.replace(day=1), date)
+                for began, date in signals.select("began", "date").rows()
+            ]
+        else:
+            runs = [pl.col("index").is_between(*run) for run in signals.select("began_index", "index").rows()]
+        behind = numbered.filter(pl.any_horizontal(runs))
+        other = "surgeon" if unit["kind"] == "hospital" else "hospital"
+        adverse = pl.col("events") == (findings.config.indicators[unit["indicator"]].better == "lower")
+        listed = behind.select(
+            "date",
+            "risk",
+            id=pl.col("id") if "id" in behind.columns else pl.format("row {}", "row"),
+            other=other,
+            event=pl.col("events") == 1,
+            adverse=adverse,
+        )
+        names = {code: findings.name(other, code) for code in listed["other"].drop_nulls().unique()}
+        listed = listed.with_columns(pl.col("other").replace(names))
+        return {
+            "first": behind["date"][0],
+            "last": behind["date"][-1],
+            "cases": len(behind),
+            "observed": behind["events"].sum(),
+            "expected": behind["risk"].sum(),
+            "other": other if names else None,
+            "adverse": listed.filter("adverse").tail(_MOST_CASES_LISTED).reverse().to_dicts(),
+            "adverse_are_events": findings.config.indicators[unit["indicator"]].better == "lower",
+            "rest": listed.filter(~pl.col("adverse")).tail(_MOST_CASES_LISTED).reverse().to_dicts(),
+        }
+
+    def _surgeons(self, unit: Row, cases: pl.DataFrame) -> list[dict[str, Any]]:
+        """Each one's cases at this hospital alone, beside their overall status."""
+        here = (
+            cases.drop_nulls("surgeon")
+            .group_by(unit=pl.col("surgeon"))
+            .agg(
+                cases=pl.len(),
+                observed=pl.col("events").sum(),
+                expected=pl.when(pl.col("risk").count() > 0).then(pl.col("risk").sum()),
+            )
+        )
+        overall = self.findings.units.filter(indicator=unit["indicator"], kind="surgeon").select("unit", "status")
+        rows = [
+            row | {"name": self.findings.name("surgeon", row["unit"])}
+            for row in here.join(overall, on="unit").to_dicts()
+        ]
+        return sorted(rows, key=lambda row: (STATUSES.index(row["status"]), row["name"], row["unit"]))
+
+    def _supporting(self, unit: Row, charts: list[dict[str, Any]]) -> dict[str, Any] | None:
+        findings, points = self.findings, self.findings.points(unit)
+        most = findings.pooled[unit["indicator"]].look_back_periods
+        figures = [(chart, plots.supporting(points, chart)) for chart in charts if chart["role"] == "supporting"]
+        figures += [
+            (chart, plots.look_back(findings.periods(unit), chart, most))
+            for chart in charts
+            if chart["role"] == "look-back"
+        ]
+        shown = [{"figure": figure, "chart": chart} for chart, figure in figures if figure.drawn]
+        if not shown:
+            return None
+        chance = unit["joint_chance"]
+        text = (
+            findings.say("supporting_alone")
+            if chance is None
+            else findings.say("supporting", chance=formats.chance(chance))
+        )
+        if any(chart["role"] == "look-back" for chart in charts):
+            text += f" {findings.say('look_backs')}"
+        return {"text": text, "charts": shown}

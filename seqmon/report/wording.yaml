@@ -1,0 +1,61 @@
+# Replace any of these under `reports: {wording: …}` in the config. A replacement may use the same {slots}.
+simulated: Simulated data. No real patient, surgeon or hospital is described.
+confidential_authority: Confidential. It names surgeons, and is not for onward distribution.
+confidential_unit: Confidential, for {name}.
+pseudonymised: Surgeons appear under pseudonyms. Hospitals are named.
+public: For publication. Counts from 1 to 7 are withheld, and the rest are rounded to the nearest 5.
+
+label_alarm: Alarm
+label_no_data: No data
+label_inactive: Inactive
+label_no_baseline: No baseline
+label_alert: Alert
+label_too_few: Too few cases
+label_better: Better
+label_no_signal: No signal
+
+status_alarm: Results were worse than expected by enough to raise an alarm on {date} ({age} ago), and no review has closed it.
+status_no_data: An expected extract is late or missing, so results after {date} are not known.
+status_inactive: There has been no case since {date}, so there is nothing recent to judge.
+status_no_baseline: There is no baseline to compare with yet, so results cannot be called better or worse.
+status_alert: Results were worse than expected by enough to reach the alert limit on {date}; this is an early warning only.
+status_too_few: There are too few cases to say whether results differ from those expected.
+status_better: Results were better than expected by enough to signal on {date}.
+status_no_signal: There is no sign that results differ from those expected.
+
+standing_meeting: Recent results, at {rate}, meet the target of {target}.
+standing_missing: Recent results, at {rate}, miss the target of {target}.
+standing_unclear: Recent results, at {rate}, are too close to the target of {target} to call.
+change: The change is estimated to have begun about {date}.
+change_size: Its size is about {size} (95% interval {low} to {high}).
+shared: Most other units moved the same way at the time.
+group: It concerns the group {group}.
+
+meaning_heading: What a signal means
+meaning: >-
+  An alarm is a reason to look, and not a finding. It does not say why results changed: errors in the data, a kind of
+  patient that the model does not allow for, and the whole team's resources are all possible causes. Nor is it a national
+  audit's outlier status.
+meaning_chance: If nothing had changed, the chance of an alarm here would be {alarm} a year.
+next_heading: What happens next
+next_alarm: >-
+  First the data is checked. If it is right, the cases are reviewed with those who treated them. Each step has an owner
+  and a date, and the alarm stays open until the review is closed.
+next_alert: No formal review is needed. It is worth checking the data, and looking at recent cases at the next team meeting.
+next_no_data: Please send the missing extract, or say if the service has stopped.
+next_otherwise: Nothing is needed. Monitoring goes on, and this report is renewed with each extract.
+miss_heading: What this chart could miss
+miss: If {change} from now on, the chance of an alarm within two years would be {power}. A smaller change would take longer, and could be missed.
+miss_unknown: Silence is not proof of safety. A small change, or one that affects few patients, may not signal.
+supporting: >-
+  These look at the same results in other ways, and do not set the status. When nothing has changed, at least one of them
+  signals by luck in {chance} of years.
+supporting_alone: These look at the same results in other ways, and do not set the status.
+look_backs: Look-backs describe one past stretch of poor results, among the recent periods. They never set a status.
+chance_alone: >-
+  In the last 12 months there were {seen}. If nothing had changed anywhere, chance alone would have given about
+  {expected}.
+q_values: >-
+  Of all the units whose q-value is this low or lower, about that share would be there by chance. It describes where
+  the chart stands now.
+funnel: Limits are 95% and 99.8%{widened}. This compares units over 12 months, and does not set a status.
