@@ -1,9 +1,11 @@
 """The list of commands."""
 
-from importlib import import_module
-from importlib.util import find_spec
+from typing import Annotated
 
 import typer
+
+from seqmon import __version__
+from seqmon.cli import design, monitor, papers, step, workspace
 
 app = typer.Typer(
     help="Risk-adjusted sequential monitoring of health-care outcomes.",
@@ -14,11 +16,12 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _options() -> None:
-    pass
+@app.callback(invoke_without_command=True)
+def _options(version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False) -> None:
+    if version:
+        print(f"seqmon {__version__}")
+        raise typer.Exit
 
 
-for _name in ("workspace", "monitor", "design", "papers", "step"):
-    if find_spec(f"seqmon.cli.{_name}"):
-        import_module(f"seqmon.cli.{_name}").register(app)
+for commands in (workspace, monitor, design, papers, step):
+    commands.register(app)
