@@ -36,8 +36,10 @@ def is_missing(text: pl.Series) -> pl.Series:
 
 
 def labels(text: pl.Series) -> pl.Series:
-    """Text kept as it is, leading zeros too, but with each accent stored one way."""
-    return text.str.normalize("NFC") if (text.str.len_bytes() != text.str.len_chars()).any() else text
+    """Text kept as it is, leading zeros too, but with each accent stored one way, and no invisible variety of space."""
+    if not (text.str.len_bytes() != text.str.len_chars()).any():
+        return text
+    return text.str.normalize("NFC").str.replace_many(["\xa0", "\u202f", "\u200b", "\ufeff"], [" ", " ", "", ""])
 
 
 def numbers(table: Table, name: str, *, decimal: str | None = None, whole: bool = False) -> Parsed:

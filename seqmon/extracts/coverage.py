@@ -74,18 +74,18 @@ def refuse_overlap(days: pl.DataFrame, names: Sequence[str], source: str) -> Non
 
 
 def out_of_order(days: pl.DataFrame, names: Sequence[str]) -> list[str]:
-    """A warning for each file that comes later by name than one with later dates."""
-    ends = days.group_by("file").agg(pl.col("date").max()).sort("file").rows()
-    warnings, newest = [], ends[0]
-    for file, last in ends[1:]:
-        if last >= newest[1]:
-            newest = file, last
-        else:
-            warnings.append(
-                f"{names[file]} (to {last}) comes after {names[newest[0]]} (to {newest[1]}) by name, "
-                "so it wins wherever they overlap."
-            )
-    return warnings
+    """A warning, if a file comes later by name than one with later dates."""
+    ends = days.group_by("file").agg(pl.col("date").max()).sort("file")
+    behind = ends.filter(pl.col("date") < pl.col("date").cum_max())
+    if behind.is_empty():
+        return []
+    file, last = behind.row(0)
+    newer, newest = ends.filter(pl.col("file") < file).sort("date").row(-1)
+    others = f" The names of {len(behind) - 1:,} more disagree with their dates too." * (len(behind) > 1)
+    return [
+        f"{names[file]} (to {last}) comes after {names[newer]} (to {newest}) by name, "
+        f"so it wins wherever they overlap.{others}"
+    ]
 
 
 def spacing(days: pl.DataFrame, source: Source, name: str) -> Spacing:

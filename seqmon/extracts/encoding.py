@@ -99,14 +99,13 @@ def line_blocks(path: Path, encoding: str) -> Iterator[bytes]:
 
 
 def _last_line_end(text: bytes) -> int:
+    """A quote that stays open for a hundred lines is a stray one, and no reason to wait for more."""
     last = end = text.rfind(b"\n") + 1
     quotes = text.count(b'"', 0, end)
     for _ in range(100):
         if quotes % 2 == 0:
             return end
         earlier = text.rfind(b"\n", 0, end - 1) + 1
-        if not earlier:
-            break
         quotes -= text.count(b'"', earlier, end)
         end = earlier
     return last

@@ -27,6 +27,8 @@ def decide(rows: pl.DataFrame, source: Source, names: Sequence[str]) -> pl.DataF
     """
     key = key_of(source)
     rows = rows.with_columns(clash=False)
+    if source.columns.id and rows["id"].str.starts_with("0").any():
+        _refuse_lost_zeros(rows, source.columns.id, names)
     # Most keys come once, and need none of the grouping below.
     repeated = rows.select(pl.struct(key).hash().is_duplicated() if key else pl.repeat(False, pl.len())).to_series()
     if repeated.any():
@@ -75,4 +77,17 @@ def _refuse_reused_ids(rows: pl.DataFrame, key: list[str], names: Sequence[str])
             f"{names[other['file']]}, row {other['row']}: the id {other['id']!r} is at {other['hospital']}, but "
             f"{names[one['file']]}, row {one['row']}, has it at {one['hospital']} on another day. If ids are unique "
             "only within a hospital, give the source `ids_within_hospital: true`."
+        )
+
+
+def _refuse_lost_zeros(rows: pl.DataFrame, column: str, names: Sequence[str]) -> None:
+    """A file that a spreadsheet has saved again, with 007 as 7, would count its patients twice."""
+    padded, case = pl.col("id").str.starts_with("0"), ["digits", "hospital", "date"]
+    rows = rows.select("id", "file", "row", "hospital", "date", digits=pl.col("id").str.strip_chars_start("0"))
+    twins = rows.filter(padded).join(rows.filter(~padded), on=case).filter(pl.col("file") != pl.col("file_right"))
+    for twin in twins.sort("file_right", "row_right").head(1).iter_rows(named=True):
+        raise InputError(
+            f"{names[twin['file_right']]}, row {twin['row_right']}, column {column!r}: {twin['id_right']!r} looks like "
+            f"{twin['id']!r} of {names[twin['file']]}, row {twin['row']}, without its leading zeros. "
+            f"If so, give the id as the expression LTRIM(\"{column}\", '0')."
         )

@@ -60,7 +60,9 @@ def _parse_into(folder: Path, path: Path, request: Request, lookups: Sequence[Lo
     ):
         typed = type_rows(batch, request, lookups)
         rows = typed.rows if source.columns.hospital else typed.rows.with_columns(hospital=pl.lit(""))
-        bucket = pl.col("id").hash(0) % BUCKETS if source.columns.id else pl.lit(number % BUCKETS)
+        bucket = (
+            pl.col("id").str.strip_chars_start("0").hash(0) % BUCKETS if source.columns.id else pl.lit(number % BUCKETS)
+        )
         rows = rows.with_columns(bucket=bucket.cast(pl.UInt8)).sort("bucket", maintain_order=True)
         rows.write_parquet(folder / f"rows-{number:06}.parquet", compression="lz4", row_group_size=_ROW_GROUP)
         problems.append(typed.problems)

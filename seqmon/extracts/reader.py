@@ -102,7 +102,9 @@ class Reader:
 
     def category(self, text: str) -> pl.Series:
         # "None" and "Unknown" are categories like any other, so only an empty cell is missing.
-        return self.label(text).str.to_lowercase().str.replace(r"^(\d+)\.0+$", "$1")
+        return (
+            self.label(text).str.normalize("NFKC").str.to_lowercase().str.replace(r"^(\d+)\.0*$|^(\pL{3,})\.$", "$1$2")
+        )
 
     def moments(self, name: str) -> dates.Moments:
         parsed = dates.moments(self.table, name, date_format=self.source.date_format, origin=self.source.date_origin)

@@ -69,6 +69,9 @@ def _roles(reader: Reader) -> Columns:
         for role in ("id", "hospital", "subject", "group")
         if (name := getattr(roles, role))
     }
+    if roles.id and (rounded := columns["id"].str.contains("E+", literal=True)).any():
+        rounded &= columns["id"].str.contains(r"^\d(\.\d+)?E\+\d+$")
+        reader.complain(rounded, roles.id, "has lost its last digits to a spreadsheet. Export the column as text")
     # A case with no surgeon still counts for its hospital.
     columns |= {role: reader.label(name) for role in ("surgeon", "patient") if (name := getattr(roles, role))}
     if reader.source.rows == "visits":

@@ -1,0 +1,39 @@
+from pathlib import Path
+
+import pytest
+
+from seqmon.config.model import Config
+from seqmon.extracts.ingest import ingest
+
+COLUMNS = {
+    "operations": {"id": "Id", "date": "Date", "hospital": "Site"},
+    "counts": {"date": "Week", "hospital": "Site", "cases": "Seen"},
+    "visits": {"id": "Id", "hospital": "Site", "arrival": "In", "departure": "Out"},
+}
+OUTCOMES = {"operations": {"outcome": "Died"}, "counts": {"outcome": "Within"}, "visits": {"better": "higher"}}
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    """Writes files, given by name as text or bytes, and ingests them for one indicator, `x`."""
+    monkeypatch.chdir(tmp_path)
+    Path("data").mkdir()
+
+    def read(files, rows="operations", indicator=None, units=None, **source):
+        for old in Path("data").iterdir():
+            old.unlink()
+        for name, content in files.items():
+            Path("data", name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        own = {"source": "s", "better": "lower", "target": 0.5} | OUTCOMES[rows] | (indicator or {})
+        config = {
+            "authority": "Test",
+            "sources": {"s": {"files": "data/*", "rows": rows, "columns": COLUMNS[rows]} | source},
+            "indicators": {"x": own},
+            "units": units or {},
+        }
+        ingested = ingest(Config.model_validate(config), "s")
+        for file in ingested.account.files:
+            assert file.read == file.used + file.superseded + file.filtered + file.rejected
+        return ingested
+
+    return read
