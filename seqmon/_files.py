@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -19,20 +20,24 @@ PARTIAL = ".partial-"
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A unique name to write a file or folder to, which becomes `path` if all goes well."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f"{PARTIAL}{uuid.uuid4().hex}")
+def scratch(folder: Path) -> Iterator[Path]:
+    """A unique, hidden name in this folder. Whatever is still there at the end is removed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    temporary = folder / f"{PARTIAL}{uuid.uuid4().hex}"
     try:
         yield temporary
-        if path.is_dir() and not path.is_symlink():
-            old = path.rename(temporary.with_suffix(".old"))
-            temporary.rename(path)
-            remove(old)
-        else:
-            temporary.replace(path)
     finally:
         remove(temporary)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A unique name to write a file or folder to, which becomes `path` if all goes well."""
+    with scratch(path.parent) as temporary, scratch(path.parent) as old:
+        yield temporary
+        if path.is_dir() and not path.is_symlink():
+            path.rename(old)
+        temporary.replace(path)
 
 
 @contextmanager
@@ -40,6 +45,16 @@ def new_folder(path: Path) -> Iterator[Path]:
     with replacing(path) as temporary:
         temporary.mkdir()
         yield temporary
+
+
+def flush(*paths: Path) -> None:
+    """Wait until these files, or these folders' lists of names, would survive a power cut."""
+    for path in paths:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def remove(path: Path) -> None:

@@ -17,6 +17,7 @@ _STEPS = {
     "compare": "watching.compare",
     "monitor": "watching.monitor",
     "summarise": "summarising.run",
+    "reconcile": "reconciling.run",
     "render-html": "rendering.html",
     "render-pdf": "printing.run",
     "preview": "rendering.preview",

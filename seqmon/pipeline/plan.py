@@ -12,6 +12,8 @@ from seqmon._files import code_digest, digest
 from seqmon.config.load import DEFAULT_PATH
 from seqmon.errors import InputError
 from seqmon.extracts.locate import fingerprints, joined_files, source_files
+from seqmon.ledger.reviews import reviews_digest
+from seqmon.ledger.store import reading
 from seqmon.pipeline.settings import checked_config, provide_demo_data
 
 _WORDING = {"title", "events"}
@@ -44,11 +46,14 @@ class Plan:
         self.statistics_digest = code_digest("outcomes", "procedures", "design", "papers")
         statistics = code_digest("outcomes", "procedures", "design", "monitoring")
         self.monitoring_digest = digest(indicators, sources, self._models, config.seed, config.as_of, statistics)
-        self.summary_digest = digest([(name, own.least_power) for name, own in config.indicators.items()])
+        with reading() as ledger:
+            reviews = reviews_digest(ledger)
+        powers = [(name, own.least_power) for name, own in config.indicators.items()]
+        self.summary_digest = digest(powers, reviews, code_digest("ledger"))
         logo = config.reports.logo and fingerprints([config.reports.logo], "reports.logo")
         templates = config.reports.templates and fingerprints([config.reports.templates], "reports.templates")
         self.report_digest = digest(
-            config.model_dump(exclude={"shards"}), logo, templates, code_digest("report", "pipeline")
+            config.model_dump(exclude={"shards", "mail"}), logo, templates, code_digest("report", "pipeline")
         )
         self.pdf_digest = digest(bool(find_library("pango-1.0")))
 

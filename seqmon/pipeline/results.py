@@ -84,10 +84,12 @@ class Results:
         return {name: [Comparison.model_validate(one) for one in own] for name, own in stored.items()}
 
     def signals(self) -> pl.DataFrame:
-        return self.summary("signals")
+        """Each signal with its history in the ledger, withdrawn ones too."""
+        return self._read("ledger", "signals.parquet")
 
     def notices(self) -> list[str]:
-        return list(read_json(self.folder / "summary" / "notices.json"))
+        """Sentences for page one, which name no surgeon."""
+        return list(read_json(self.folder / "ledger" / "notices.json"))
 
     def summary(self, table: str) -> pl.DataFrame:
         return self._read("summary", f"{table}.parquet")

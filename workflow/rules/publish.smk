@@ -1,12 +1,14 @@
-# In:  results/html/, results/pdf/ and results/summary/
+# In:  results/html/, results/pdf/, results/status.csv and results/ledger/
 # Out: reports/<as-of date>/ and reports/latest. No rule declares those, since Snakemake deletes a rule's
 #      outputs. The marker is a link to the manifest, so a folder that someone removed is published again.
 
 
 rule publish:
     """Put the finished reports in place, all at once."""
+    localrule: True
     input:
         rules.summarise.output,
+        rules.reconcile.output,
         expand([*rules.render_html.output, *rules.render_pdf.output], part=[*SHARDS, "authority"]),
     output:
         "results/published",

@@ -1,4 +1,4 @@
-# In:  results/summary/, and the tables behind it.
+# In:  results/ledger/ and results/summary/, and the tables behind them.
 # Out: results/html/{part}/ and results/pdf/{part}/, laid out as they will be published. A part is the
 #      authority's pages, or those of one shard's hospitals and surgeons.
 
@@ -7,6 +7,7 @@ rule render_html:
     """Write one part's pages, and the figures behind their charts."""
     input:
         rules.summarise.output,
+        rules.reconcile.output,
         lambda wildcards: rules.compare.output if wildcards.part == "authority" and PLAN.config.reports.design else [],
     output:
         directory("results/html/{part}"),
@@ -48,6 +49,7 @@ rule preview:
     """Write one report, such as preview/surgeons/Surgeon-07.pdf, without publishing."""
     input:
         rules.summarise.output,
+        rules.reconcile.output,
     output:
         "preview/{kind,authority|hospitals|surgeons}/{slug,[A-Za-z0-9-]+}.{form,html|pdf}",
     log:

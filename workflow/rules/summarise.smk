@@ -1,5 +1,5 @@
-# In:  results/monitor/
-# Out: results/status.csv, and results/summary/ with all units' statuses, q-values and signals.
+# In:  results/monitor/, and the ledger's reviews, which enter by their digest.
+# Out: results/status.csv, and results/summary/ with all units' statuses and q-values.
 
 
 rule summarise:

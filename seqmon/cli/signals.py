@@ -1,0 +1,110 @@
+"""`seqmon signals` and `review`."""
+
+import datetime as dt
+import sys
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from seqmon.cli.people import By, acting
+from seqmon.errors import InputError
+
+_COLUMNS = (
+    *("id", "indicator", "kind", "unit", "level", "date", "first_shown", "episode", "stage", "owner", "due"),
+    *("overdue", "signed_off", "withdrawn", "withdrawn_cause"),
+)
+_SHOWN = ("id", "level", "indicator", "unit", "date", "first_shown", "state", "owner", "due")
+
+
+def signals(
+    everything: Annotated[bool, typer.Option("--all", help="Also old, closed and withdrawn signals.")] = False,
+    overdue: Annotated[bool, typer.Option("--overdue", help="Only those whose review is overdue today.")] = False,
+    csv: Annotated[bool, typer.Option("--csv", help="Write CSV.")] = False,
+) -> None:
+    """List open alarms, signals under review, and the other signals of the last 26 weeks."""
+    from seqmon.ledger import reviews, store
+
+    store.require_ledger()
+    with store.reading() as ledger:
+        rows, recent = (
+            list(reviews.listing(ledger, dt.date.today())),
+            reviews.last_as_of(ledger) - dt.timedelta(weeks=26),
+        )
+    if overdue:
+        rows = [row for row in rows if row["overdue"]]
+    elif not everything:
+        rows = [row for row in rows if not row["closed"] and not row["withdrawn"]]
+        rows = [row for row in rows if row["level"] == "alarm" or row["stage"] or row["date"] > recent]
+    rows.sort(key=lambda row: (row["level"], row["indicator"], row["kind"], row["unit"], row["date"]))
+    if csv:
+        import polars as pl
+
+        from seqmon._files import csv_text
+
+        sys.stdout.write(csv_text(pl.DataFrame({name: [row[name] for row in rows] for name in _COLUMNS})))
+    elif rows:
+        _print_table([row | {"state": _state(row), "unit": f"{row['kind']} {row['unit']}"} for row in rows])
+    else:
+        print("No review is overdue." if overdue else f"There is no {'open or recent ' * (not everything)}signal.")
+
+
+def review(
+    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="From `seqmon signals` or a report.")],
+    stage: Annotated[str | None, typer.Option(help="data_check, confirmed, investigating or closed.")] = None,
+    owner: Annotated[str | None, typer.Option(metavar="NAME", help="Who has the next step.")] = None,
+    due: Annotated[str | None, typer.Option(metavar="DATE", help="When it is due.")] = None,
+    note: Annotated[str | None, typer.Option(help="Kept in the ledger, and never shown in a report.")] = None,
+    sign_off: Annotated[bool, typer.Option("--sign-off", help="Let `send` release the reports that show it.")] = False,
+    by: By = None,
+) -> None:
+    """Record a step in the review of a signal's episode. With no option, show its history."""
+    from seqmon.ledger import reviews, store
+    from seqmon.ledger.history import History
+
+    store.require_ledger()
+    day, is_step = _day(due) if due is not None else None, bool(stage or owner or due or (note and not sign_off))
+    with store.writing() if is_step or sign_off else store.reading() as ledger:
+        history = History(ledger)
+        episodes = dict.fromkeys(reviews.find(history, given).episode for given in ids)
+        for episode in episodes if is_step else ():
+            reviews.add_review(ledger, history, episode, acting(by), stage, owner, day, note)
+        for signal in history.signals.values() if sign_off else ():
+            if signal.episode in episodes and not signal.withdrawn:
+                reviews.sign_off(ledger, signal.id, acting(by), note)
+        history, as_of, lines = History(ledger), reviews.last_as_of(ledger), []
+        for episode in episodes:
+            lines.append("Episode {}: {}, {} {}, {}".format(episode, *history.signals[episode].key))
+            lines += [f"  {line}" for line in reviews.story(ledger, history, episode)]
+    print("\n".join(map(_printable, lines)))
+    if is_step:
+        print(f"Recorded. The next run shows it; to revise the latest reports now: seqmon run --as-of {as_of}")
+
+
+def _day(text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"--due: {text!r} is not a date of the form 2024-01-31") from None
+
+
+def _state(row: dict[str, Any]) -> str:
+    state = "withdrawn" if row["withdrawn"] else row["stage"] or ("unreviewed" if row["level"] == "alarm" else "")
+    return ", ".join(filter(None, (state, "OVERDUE" * row["overdue"], "signed off" * row["signed_off"])))
+
+
+def _print_table(rows: Sequence[dict[str, Any]]) -> None:
+    lines = [list(_SHOWN), *([_printable(str(row[name] or "")) for name in _SHOWN] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def _printable(text: str) -> str:
+    """A name's line break or escape code must not act on the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(signals)
+    app.command()(review)

@@ -1,0 +1,34 @@
+"""The folders under reports/, as those who read them find them."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from seqmon._files import read_json
+from seqmon.errors import InputError
+
+REPORTS = Path("reports")
+LATEST = REPORTS / "latest"
+MANIFEST_FORMAT = 1
+
+
+def folder_for(as_of: str, revision: int) -> Path:
+    return REPORTS / (as_of if revision == 1 else f"{as_of}-r{revision}")
+
+
+def revisions_of(as_of: str) -> dict[int, Path]:
+    """In order. Someone may have archived the earlier ones."""
+    names = (re.fullmatch(rf"{as_of}(?:-r(\d+))?", path.name) for path in REPORTS.glob(f"{as_of}*"))
+    return dict(sorted((int(name[1] or 1), REPORTS / name[0]) for name in names if name))
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / "manifest.json"
+    try:
+        manifest: dict[str, Any] = read_json(path)
+        version = int(manifest["format"])
+    except (OSError, ValueError, LookupError, TypeError):
+        raise InputError(f"{path} is missing or damaged. Restore the folder, or move it out of {REPORTS}/.") from None
+    if version > MANIFEST_FORMAT:
+        raise InputError(f"{path} has format {version}, and this seqmon reads up to {MANIFEST_FORMAT}. Upgrade seqmon.")
+    return manifest

@@ -1,0 +1,74 @@
+"""The `reconcile` step: it brings the ledger up to date, and writes the snapshot of it that reports read."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from seqmon._files import new_folder, read_json, write_csv, write_json
+from seqmon.config.model import Config
+from seqmon.ledger.reconciling import Reconciliation
+from seqmon.ledger.store import LEDGER, writing
+from seqmon.monitoring.tables import SIGNALS, UNIT, table_of
+from seqmon.pipeline import problems, revisions
+from seqmon.pipeline.provenance import basis_of
+from seqmon.pipeline.published import LATEST
+from seqmon.pipeline.results import RESULTS, Results
+from seqmon.report.formats import counted
+
+SIGNAL_COLUMNS = (
+    *("id", "indicator", "hospital", "surgeon", "level", "date", "first_shown", "new", "episode", "case_id"),
+    *("statistic", "limit", "began", "measure", "size", "size_low", "size_high", "shared", "group"),
+    *("stage", "owner", "due", "overdue", "withdrawn", "withdrawn_cause"),
+)
+_SNAPSHOT = pl.Schema(
+    SIGNALS
+    | dict.fromkeys(("id", "episode", "stage", "owner", "withdrawn_cause"), pl.String)
+    | dict.fromkeys(("first_shown", "due"), pl.Date)
+    | dict.fromkeys(("new", "overdue", "closed", "withdrawn"), pl.Boolean)
+)
+
+
+def run(config: Config) -> None:
+    results = Results(config)
+    found, basis = found_signals(results).to_dicts(), basis_of(results)
+    # Statuses and signals must agree, even if a review has been made since `summarise`.
+    view = {"dated": config.as_of is not None, **read_json(RESULTS / "summary" / "reviews.json")}
+    if not LEDGER.exists() and LATEST.exists():
+        problems.record("note", f"{LEDGER} was missing, so a new one has no reviews. Restore it from a backup.")
+    with writing() as ledger:
+        Reconciliation(ledger, found, basis, **view).record()
+        known = Reconciliation(ledger, found, basis, **view)
+        rows = known.snapshot({name: pooled.known_to for name, pooled in results.pooled.items()})
+        signals = table_of(_SNAPSHOT, rows).sort(*UNIT, "date", "index", "level", "id")
+        notices = list(_notices(config, known))
+    if known.past:
+        latest = known.history.runs[known.history.last_run].as_of
+        problems.record("note", f"this reruns a past date, {results.as_of}. The ledger stays as of {latest}.")
+    with new_folder(RESULTS / "ledger") as folder:
+        signals.write_parquet(folder / "signals.parquet")
+        write_csv(folder / "signals.csv", _published_form(signals))
+        edition = revisions.Edition(results, folder / "signals.csv")
+        revision = edition.notice()
+        write_json(folder / "notices.json", [revision, *notices] if revision else notices)
+        write_json(folder / "run.json", {"run": None if known.past else known.run, "revision_notice": revision})
+
+
+def found_signals(results: Results) -> pl.DataFrame:
+    return results.monitored("signals").sort(*UNIT, "index", "level", "group")
+
+
+def _notices(config: Config, known: Reconciliation) -> Iterator[str]:
+    for name in known.moved_models():
+        yield (
+            f"{config.title(name)}: data inside the baseline has been corrected since the last report. "
+            "The model has moved with it, so expected values and earlier signals may differ."
+        )
+    if count := known.restored():
+        yield f"{counted(count, 'withdrawn signal')} came back after a further change to the data or the config."
+    if count := known.dropped():
+        yield f"{counted(count, 'signal')} had to be withdrawn because an indicator is no longer monitored."
+
+
+def _published_form(signals: pl.DataFrame) -> pl.DataFrame:
+    units = {kind: pl.when(pl.col("kind") == kind).then("unit") for kind in ("hospital", "surgeon")}
+    return signals.with_columns(pl.col(pl.Float64).round_sig_figs(6), **units).select(SIGNAL_COLUMNS)
