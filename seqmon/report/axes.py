@@ -33,21 +33,31 @@ class Axis:
         low, high = (float(values.min()), float(values.max())) if len(values) else (1.0, 1.0)
         if self.kind == "date":
             low, high = (low, high) if high - low >= 14 else (low - 7, high + 7)
-            marks = _date_ticks(low, high, ticks)
+            return Scale(low, high, start, stop, False, _date_ticks(low, high, ticks))
+        if self.kind == "log":
+            numbers = _log_ticks(low, high)
+            low, high = numbers[0], numbers[-1]
         else:
-            numbers = _log_ticks(low, high) if self.kind == "log" else self._round_ticks(low, high, ticks)
-            low, high, marks = numbers[0], numbers[-1], [Tick(value, self._label(value)) for value in numbers]
-        return Scale(low, high, start, stop, self.kind == "log", marks)
+            low, high = self._with_margins(low, high)
+            numbers = self._round_ticks(low, high, ticks)
+        return Scale(low, high, start, stop, self.kind == "log", [Tick(value, self._label(value)) for value in numbers])
+
+    def _with_margins(self, low: float, high: float) -> tuple[float, float]:
+        """Room for a marker at each end, but not past 0, 100%, or an end that was asked for."""
+        flat = high - low <= 1e-9 * abs(high)
+        margin = (0.05 if self.kind == "percent" else 1.0) if flat else 0.06 * (high - low)
+        lowest = low if low in self.include and not flat else max(low - margin, 0) if low >= 0 else low - margin
+        highest = high if high in self.include and not flat else high + margin
+        return lowest, min(highest, 1.0) if self.kind == "percent" else highest
 
     def _round_ticks(self, low: float, high: float, ticks: int) -> list[float]:
-        if high - low <= 1e-9 * abs(high):
-            reach = 0.05 if self.kind == "percent" else 1.0
-            low, high = max(low - reach, 0) if low >= 0 else low - reach, high + reach
-            high = min(high, 1.0) if self.kind == "percent" else high
-        rough = max((high - low) / ticks, 1.0 if self.kind == "count" else 0.0)
+        rough = max((high - low) / (ticks + 1), 1.0 if self.kind == "count" else 0.0)
         unit = 10 ** math.floor(math.log10(rough))
-        step = unit * next(multiple for multiple in (1, 2, 5, 10) if multiple * unit >= rough * 0.85)
-        return [step * count for count in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
+        for step in (unit * multiple for multiple in (10, 5, 2, 1, 0.5)):
+            counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+            if len(counts) >= max(2, ticks - 1):
+                break
+        return [step * count for count in counts if self.kind != "count" or step * count % 1 == 0]
 
     def _label(self, value: float) -> str:
         if self.kind == "percent":

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+_AGES = ((14, 1, "day"), (120, 7, "week"), (730, 30.44, "month"), (math.inf, 365.25, "year"))
+
 
 def _or_dash(format_: Callable[..., str]) -> Callable[..., str]:
     @wraps(format_)
@@ -40,8 +42,8 @@ def chance(share: float) -> str:
     """A probability that is never rounded to certainty or to nothing."""
     if share > 0.99:
         return "over 99%"
-    if share < 0.0001:
-        return "under 0.01%"
+    if share < 0.001:
+        return "under 0.1%"
     return f"{100 * share:.2g}%"
 
 
@@ -57,15 +59,8 @@ def day(date: dt.date) -> str:
 
 def age(since: dt.date, now: dt.date) -> str:
     days = (now - since).days
-    if days < 14:
-        return counted(days, "day")
-    return (
-        counted(days // 7, "week")
-        if days < 120
-        else counted(round(days / 30.44), "month")
-        if days < 730
-        else f"{days / 365.25:.1f} years"
-    )
+    length, unit = next((length, unit) for below, length, unit in _AGES if days < below)
+    return counted(round(days / length), unit)
 
 
 def counted(count: float, noun: str) -> str:

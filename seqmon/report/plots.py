@@ -133,7 +133,7 @@ def supporting(points: pl.DataFrame, chart: Row) -> Figure:
     layers = [
         *(line(f"{side.title()} limit", "alert", broken, side) for side in ("lower", "upper")),
         line("Statistic", "data", broken, "statistic"),
-        line("Signal", "alert mark", _run_starts(rows), "statistic"),
+        line("Signal", "small mark", _run_starts(rows), "statistic"),
     ]
     description = f"{chart['title']} {_dates(rows)}: {verdict(chart)}."
     return Figure(chart["title"], description, Axis("Date", "date"), Axis("Statistic"), layers, "small", verdict(chart))

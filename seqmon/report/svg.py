@@ -44,13 +44,14 @@ STYLES = {
     "alarm mark": Style("#fff", 0.8, fill=RED, marker=_UP),
     "alert mark": Style(AMBER, 1.5, fill="#fff", marker=_UP),
     "better mark": Style("#fff", 0.8, fill=GREEN, marker="m0-6l5.5 6l-5.5 6l-5.5-6z"),
+    "small mark": Style(AMBER, 1.0, fill="#fff", marker="m0-4l3.5 6.5h-7z"),
     "peer": Style(MUTED, 1.0, fill="#fff", marker=_CIRCLE),
     "dot": Style(BLUE, 0.5, fill=BLUE, marker=_CIRCLE),
     "own": Style("#fff", 1.0, fill=BLUE, marker="m-5.5-5.5h11v11h-11z"),
 }
 SERIES_STYLES = ("data", "alarm", "better", "alert", "target", "other", "centre", "second")
 """For lines that have no meaning of their own."""
-_SIZES = {"wide": (680, 215, 7, 4), "half": (335, 235, 4, 4), "small": (164, 74, 2, 2), "spark": (96, 22, 1, 1)}
+_SIZES = {"wide": (680, 215, 7, 5), "half": (335, 215, 5, 5), "small": (164, 74, 2, 2), "spark": (96, 22, 1, 1)}
 
 
 class Svg(Markup):
@@ -94,7 +95,9 @@ class Figure:
 
     @property
     def key(self) -> list[tuple[str, Style]]:
-        return list({layer.label: STYLES[layer.style] for layer in self.drawn if layer.keyed}.items())
+        """The topmost line first, and markers last."""
+        styles = {layer.label: STYLES[layer.style] for layer in reversed(self.drawn) if layer.keyed}
+        return sorted(styles.items(), key=lambda entry: bool(entry[1].marker) and self.size == "wide")
 
     @property
     def svg(self) -> Svg:
@@ -104,10 +107,6 @@ class Figure:
         xs = np.concatenate([np.empty(0), *(layer.x for layer in layers)])
         ys = np.concatenate([np.empty(0), *(y for layer in layers for y in (layer.y, layer.top) if y is not None)])
         x, y = self.x.fitted(xs, left, width - right, x_ticks), self.y.fitted(ys, height - bottom, top, y_ticks)
-        if self.size == "spark" and np.nanmax(ys := np.append(ys, self.y.include), initial=0) > np.nanmin(
-            ys, initial=np.inf
-        ):
-            y = Scale(np.nanmin(ys), np.nanmax(ys), y.start, y.stop, False, [])
         drawing = (
             built_in()
             .get_template("figure.svg")

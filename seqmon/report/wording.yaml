@@ -33,10 +33,9 @@ group: It concerns the group {group}.
 
 meaning_heading: What a signal means
 meaning: >-
-  An alarm is a reason to look, and not a finding. It does not say why results changed: errors in the data, a kind of
+  An alarm is a reason to look, not a finding. It does not say why results changed: errors in the data, a kind of
   patient that the model does not allow for, and the whole team's resources are all possible causes. Nor is it a national
   audit's outlier status.
-meaning_chance: If nothing had changed, the chance of an alarm here would be {alarm} a year.
 next_heading: What happens next
 next_alarm: >-
   First the data is checked. If it is right, the cases are reviewed with those who treated them. Each step has an owner
@@ -46,6 +45,7 @@ next_no_data: Please send the missing extract, or say if the service has stopped
 next_otherwise: Nothing is needed. Monitoring goes on, and this report is renewed with each extract.
 miss_heading: What this chart could miss
 miss: If {change} from now on, the chance of an alarm within two years would be {power}. A smaller change would take longer, and could be missed.
+false_alarm: If nothing changed, the chance of an alarm would still be {alarm} a year.
 miss_unknown: Silence is not proof of safety. A small change, or one that affects few patients, may not signal.
 supporting: >-
   These look at the same results in other ways, and do not set the status. When nothing has changed, at least one of them

@@ -57,7 +57,7 @@ def _attention(findings: Findings) -> dict[str, Any]:
         .agg(
             pl.col("date").first(),
             pl.col("id", "stage", "owner", "due", "overdue").last(),
-            pl.col("shared").all(),
+            pl.col("shared").fill_null(False).all(),
             alarms=pl.len(),
         )
         .join(units.select(*UNIT, "against_peers"), on=UNIT, maintain_order="left")
@@ -76,7 +76,7 @@ def _attention(findings: Findings) -> dict[str, Any]:
 
     seen, expected = int(units["alarms_12m"].sum()), units["spent_12m"].sum()
     return {
-        "new": [row | {"change": sentences.change(findings, row)} for row in described(new)],
+        "new": [row | {"change": sentences.change_in_brief(row)} for row in described(new)],
         "undecided": open_alarms(episodes.filter(undecided)),
         "under_review": open_alarms(episodes.filter(~undecided)),
         "open_count": len(episodes),
@@ -127,6 +127,7 @@ def _section(findings: Findings, name: str) -> dict[str, Any]:
         "case": findings.cases(name),
         "better": indicator.better,
         "has_target": everyone["standing"].count() > 0,
+        "has_expected": everyone["expected"].count() > 0,
         "has_q": everyone["q_value"].count() > 0,
         "counts": [(status, count) for status in STATUSES if (count := (everyone["status"] == status).sum())],
         "alarms_seen": everyone["alarms_12m"].sum(),

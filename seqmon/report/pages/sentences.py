@@ -8,6 +8,7 @@ import polars as pl
 from seqmon.report import formats
 from seqmon.report.findings import Findings, Row
 
+_MEASURES = {"odds ratio": "times the odds", "points": "points", "sd": "standard deviations"}
 _STATUS_DATES = {"alarm": "alarm_since", "alert": "last_alert", "better": "last_better"}
 
 
@@ -33,14 +34,23 @@ def signals_behind(findings: Findings, unit: Row) -> pl.DataFrame:
 def change(findings: Findings, signal: Row) -> str:
     parts = [findings.say("change", date=formats.day(signal["began"]))] if signal["began"] else []
     if signal["size"] is not None:
-        size, low, high = (_size(signal[name], signal["measure"]) for name in ("size", "size_low", "size_high"))
-        unit = {"odds ratio": " times the odds", "points": " points", "sd": " standard deviations"}[signal["measure"]]
-        parts.append(findings.say("change_size", size=size + unit, low=low, high=high))
+        low, high = (_size(signal[name], signal["measure"]) for name in ("size_low", "size_high"))
+        parts.append(findings.say("change_size", size=_sized(signal), low=low, high=high))
     if signal["shared"]:
         parts.append(findings.say("shared"))
     if signal["group"]:
         parts.append(findings.say("group", group=signal["group"]))
     return " ".join(parts)
+
+
+def change_in_brief(signal: Row) -> str:
+    parts = [
+        signal["size"] is not None and _sized(signal),
+        signal["began"] and f"from about {formats.day(signal['began'])}",
+        signal["shared"] and "shared",
+        signal["group"],
+    ]
+    return formats.sentence_case(", ".join(filter(None, parts)))
 
 
 def review(signal: Row) -> str:
@@ -54,17 +64,17 @@ def review(signal: Row) -> str:
 
 
 def explanation(findings: Findings, unit: Row) -> Iterator[dict[str, Any]]:
-    """What a signal means, what happens next, and what could be missed."""
+    """What happens next, and what the chart could get wrong either way."""
     say = findings.say
-    chance = say("meaning_chance", alarm=formats.chance(unit["false_alarm"])) if unit["false_alarm"] is not None else ""
-    yield {"heading": say("meaning_heading"), "text": f"{say('meaning')} {chance}"}
     step = unit["status"] if unit["status"] in ("alarm", "alert", "no_data") else "otherwise"
     yield {"heading": say("next_heading"), "text": say(f"next_{step}")}
-    if unit["power"] is None or unit["status"] == "inactive":
-        yield {"heading": say("miss_heading"), "text": say("miss_unknown")}
+    if unit["power"] is None or not unit["cases_12m"]:
+        text = say("miss_unknown")
     else:
         text = say("miss", change=tuned_change(findings, unit["indicator"]), power=formats.chance(unit["power"]))
-        yield {"heading": say("miss_heading"), "text": text}
+    if unit["false_alarm"] is not None and unit["cases_12m"]:
+        text += " " + say("false_alarm", alarm=formats.chance(unit["false_alarm"]))
+    yield {"heading": say("miss_heading"), "text": text}
 
 
 def tuned_change(findings: Findings, indicator: str) -> str:
@@ -72,10 +82,16 @@ def tuned_change(findings: Findings, indicator: str) -> str:
     measure, size = findings.pooled[indicator].tuned_to
     if measure == "odds ratio":
         verb = {2.0: "doubled", 0.5: "halved"}.get(size, f"were multiplied by {formats.figures(size, 2)}")
-        return f"the odds of {findings.events(indicator)} {verb}"
+        return f"the odds of the outcome {verb}"
     unit = "percentage point" if measure == "points" else "standard deviation"
     return f"results {'rose' if size > 0 else 'fell'} by {abs(size):g} {unit}{'' if abs(size) == 1 else 's'}"
 
 
+def _sized(signal: Row) -> str:
+    return f"{_size(signal['size'], signal['measure'])} {_MEASURES[signal['measure']]}"
+
+
 def _size(value: float | None, measure: str) -> str:
-    return formats.figures(value, 2) if measure == "odds ratio" else formats.number(value, 1)
+    if measure == "odds ratio":
+        return formats.figures(value, 2)
+    return "+" * bool(value and value > 0) + formats.figures(value, 2)

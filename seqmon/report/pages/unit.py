@@ -56,7 +56,7 @@ class UnitPages:
                 for text in (first and sentences.change(findings, first), sentences.standing(findings, unit))
                 if text
             ],
-            "review": sentences.review(behind.row(-1, named=True)) if unit["status"] == "alarm" else None,
+            "review": sentences.review(first) if first and first["stage"] else None,
             "warnings": findings.pooled[name].warnings,
             "figures": list(self._main_figures(unit, charts)),
             "comparisons": list(filter(None, self._comparisons(unit, cases))),
@@ -128,7 +128,7 @@ class UnitPages:
             "cases": len(behind),
             "observed": behind["events"].sum(),
             "expected": behind["risk"].sum(),
-            "other": other if names else None,
+            "other": other if len(names) > 1 else None,
             "adverse": listed.filter("adverse").tail(_MOST_CASES_LISTED).reverse().to_dicts(),
             "adverse_are_events": findings.config.indicators[unit["indicator"]].better == "lower",
             "rest": listed.filter(~pl.col("adverse")).tail(_MOST_CASES_LISTED).reverse().to_dicts(),
@@ -164,7 +164,7 @@ class UnitPages:
         shown = [{"figure": figure, "chart": chart} for chart, figure in figures if figure.drawn]
         if not shown:
             return None
-        chance = unit["joint_chance"]
+        chance = unit["joint_chance"] if unit["cases_12m"] else None
         text = (
             findings.say("supporting_alone")
             if chance is None
