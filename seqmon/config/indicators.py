@@ -160,8 +160,9 @@ class Indicator(Section):
     """Operations: a column or expression with the days from operation to event, for `survival-cusum`."""
     dispersion: Literal["seasonal", "none"] = "seasonal"
     """Counts and visits: the seasonal, autocorrelated and overdispersed model, or independent binomial periods."""
-    smallest_change: Annotated[Share, Field(ge=0, lt=1)] = 0.02
-    """Counts and visits: an alarm also needs an estimated change of at least this much."""
+    smallest_change: Annotated[Share, Field(ge=0, lt=1)] | None = None
+    """Counts and visits: a signal also needs an estimated change of at least this much. Under the seasonal model it
+    is by default 2 points, or a doubling or halving of the odds where the outcome is so rare that that is less."""
     least_power: Annotated[Share, Field(ge=0, lt=1)] = 0.2
     """A unit has `too_few` cases if the change to detect would be found within two years less often than this."""
 

@@ -5,16 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqmon._arrays import Floats
+from seqmon._arrays import Floats, Integers
 from seqmon.monitoring.choices import View
-from seqmon.monitoring.rehearsal import Change, Sample, class_size
+from seqmon.monitoring.days_at_risk import by_day
+from seqmon.monitoring.pooled import Reference
+from seqmon.monitoring.rehearsal import Change, Sample
+from seqmon.monitoring.wander import class_size
 from seqmon.monitoring.workload import Workload
 from seqmon.outcomes import Binary, Paired, PooledCounts, Values
 from seqmon.outcomes.events import multiply_odds
 from seqmon.outcomes.risk_model import expit, logit
+from seqmon.outcomes.survival import DaysAtRisk
 
 NearMiss = tuple[float, float, float]
 _RISK_CLASS_WIDTH = 0.3
+_DAYS = 365
 
 
 def pairs_law(risk: Floats, near_miss: NearMiss) -> Paired:
@@ -31,15 +36,19 @@ class OperationsYear:
     cases: int
     mix: tuple[float, ...]
     near_miss: NearMiss | None
+    hazard_shape: tuple[float, ...]
+    error: float
+    """Of the risk model's log odds."""
 
     @classmethod
-    def like(cls, workload: Workload, usual_mix: list[float], near_miss: NearMiss | None) -> "OperationsYear":
+    def like(cls, workload: Workload, usual_mix: list[float], reference: Reference) -> "OperationsYear":
         """The peers' case mix, moved to about the unit's mean risk."""
         mix = np.array(usual_mix or workload.mix)
         wanted = round(float(logit(float(np.mean(workload.mix)))) / _RISK_CLASS_WIDTH) * _RISK_CLASS_WIDTH
         for _ in range(20):
             mix = expit(logit(mix) + wanted - logit(mix.mean()))
-        return cls(class_size(workload.volume), tuple(float(f"{risk:.6g}") for risk in mix), near_miss)
+        risks, shape = tuple(float(f"{risk:.6g}") for risk in mix), tuple(reference.hazard_shape)
+        return cls(class_size(workload.volume), risks, reference.near_miss, shape, round(reference.usual_error, 2))
 
     def horizon(self, view: View) -> int:
         return 12 if view == "months" else _rarely_exceeded(self.cases)
@@ -47,6 +56,8 @@ class OperationsYear:
     def draw(self, generator: np.random.Generator, runs: int, change: Change | None) -> dict[View, Sample]:
         law = Binary(generator.choice(self.mix, self.cases))
         truth = law.changed(change.over(self.cases, 1.0)) if change else law
+        if self.error:
+            truth = truth.changed(np.exp(generator.normal(0, self.error, (runs, 1))))
         events = truth.draw(generator, (runs, self.cases))
         month = np.sort(generator.integers(12, size=self.cases))
         months = PooledCounts(law.risk, month, periods=12)
@@ -58,7 +69,22 @@ class OperationsYear:
             first, after_first = pairs.risks[0], multiply_odds(pairs.risks[1], math.exp(self.near_miss[2]))
             chance = np.where(events == 1, first * after_first / law.risk, first * (1 - after_first) / (1 - law.risk))
             samples["pairs"] = Sample(np.stack([generator.random(events.shape) < chance, events], axis=-1), pairs)
+        if self.hazard_shape:
+            samples["days"] = self._days(generator, law.risk, month, events)
         return samples
+
+    def _days(self, generator: np.random.Generator, risk: Floats, month: Integers, events: Floats) -> Sample:
+        arrival = np.sort(((month + generator.random(self.cases)) * _DAYS / 12).astype(np.int64))
+        shape, (run, patient) = np.array(self.hazard_shape), np.nonzero(events)
+        reached = np.log1p(-generator.random(len(run)) * risk[patient]) / np.log1p(-risk[patient])
+        after = np.minimum(np.searchsorted(np.cumsum(shape), reached), len(shape) - 1)
+        daily = by_day(arrival, risk, (run, patient, after), shape, len(events), _DAYS)
+        # Windows that run past the year's end stand in for those that were open at its start.
+        observed, expected = (
+            np.pad(part, ((0, 0), (0, -part.shape[1] % _DAYS))).reshape(len(events), -1, _DAYS).sum(axis=1)
+            for part in daily
+        )
+        return Sample(observed, DaysAtRisk(expected))
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ import polars as pl
 
 from seqmon._arrays import Booleans, Floats
 from seqmon.monitoring.calendar import RECENT, Days, Span
+from seqmon.monitoring.choices import runnable
 from seqmon.outcomes.law import Law
 from seqmon.procedures import Vlad
 from seqmon.procedures.base import Procedure, Sequential
 from seqmon.procedures.chart import Chart
 from seqmon.procedures.kernel import threshold
-from seqmon.procedures.registry import build
 
 Row = Mapping[str, Any]
 _DRAWN = ("statistic", "lower", "upper", "centre")
@@ -42,6 +42,8 @@ class Path:
     signal: Booleans
     fresh: Booleans
     ended: bool = False
+    slight: Booleans | bool = False
+    """Where a limit was reached by a change too small to count."""
 
     @classmethod
     def blank(cls, dates: Days) -> "Path":
@@ -57,8 +59,16 @@ class Path:
 
     @property
     def alerts(self) -> Booleans:
-        limits = self.columns["alert_limit"]
+        return self.reached("alert_limit") & ~np.asarray(self.slight)
+
+    def reached(self, limit: str) -> Booleans:
+        limits = self.columns[limit]
         return self.levels >= limits - (1 - threshold(1.0)) * np.abs(limits)
+
+    def since_restart(self, place: int) -> slice:
+        """The observations that the statistic at this place could rest on."""
+        starts = np.flatnonzero((self.fresh | np.append(True, self.reached("limit")[:-1]))[: place + 1])
+        return slice(int(starts[-1]), place + 1)
 
     def points(self, *, thin: bool) -> pl.DataFrame:
         kept = self._weekly() if thin else np.arange(len(self.dates))
@@ -83,7 +93,7 @@ class Path:
 
 @lru_cache(maxsize=4096)
 def procedure_of(name: str, settings: str) -> Procedure:
-    return build(name, {key: value for key, value in json.loads(settings).items() if value is not None})
+    return runnable(name, {key: value for key, value in json.loads(settings).items() if value is not None})
 
 
 def spans_of(rows: Sequence[Row]) -> list[Span]:

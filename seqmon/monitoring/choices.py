@@ -12,8 +12,9 @@ from seqmon.config.sources import Source
 from seqmon.errors import InputError
 from seqmon.procedures.base import Procedure
 from seqmon.procedures.registry import PROCEDURES, build, parameters_of
+from seqmon.procedures.survival_cusum import SurvivalCusum
 
-View = Literal["cases", "months", "pairs", "periods", "values", "ranks"]
+View = Literal["cases", "months", "pairs", "days", "errors", "peers", "periods", "ranges", "values", "ranks"]
 Role = Literal["primary", "better", "companion", "supporting", "look-back"]
 
 # The kind of law that each view has, in the order in which a procedure is offered them.
@@ -21,14 +22,17 @@ _LAWS: Mapping[View, str] = {
     "cases": "binary",
     "months": "counts",
     "pairs": "paired",
+    "days": "survival",
+    "errors": "values",
     "periods": "counts",
+    "ranges": "counts",
     "values": "values",
     "ranks": "measurements",
 }
 # These take each score as roughly normal, which one patient's is not.
 _BY_MONTH = {"shewhart", "simple-cusum", "linear-cusum", "linlr", "ewlr", "ewlnlr"}
-# These estimate their own limits from the series that they judge, so they cannot be set ahead.
-_NOT_AHEAD = {"laney", "xmr"}
+# These take their spread from a baseline of the unit's own, which only the seasonal model's units have.
+_BY_RANGES = {"laney", "xmr"}
 # A parameter that fixes the limit, so that the procedure runs as the papers give it.
 _FIXING = {"limit", "alpha", "horizon", "group_size", "preset", "primary"}
 _DEFAULTS: Mapping[tuple[str, View | None], Mapping[str, Any]] = {
@@ -66,11 +70,23 @@ def settings_of(procedure: Procedure) -> str:
     return json.dumps({field.name: getattr(procedure, field.name) for field in parameters_of(type(procedure))})
 
 
+def runnable(name: str, settings: Mapping[str, Any]) -> Procedure:
+    """The procedure, in the form that takes the workflow's view of the data."""
+    procedure = build(name, settings)
+    return procedure._by_day() if isinstance(procedure, SurvivalCusum) else procedure
+
+
 def views_of(indicator: Indicator, source: Source) -> list[View]:
     if source.rows == "operations":
-        return ["cases", "months", "pairs"] if indicator.near_miss and indicator.baseline else ["cases", "months"]
+        further: dict[View, Any] = {
+            "pairs": indicator.near_miss and indicator.baseline,
+            "days": indicator.days_to_event,
+        }
+        return ["cases", "months", *(view for view, possible in further.items() if possible)]
     if source.rows != "measurements":
-        return ["periods"]
+        one_given_rate = indicator.risk is not None and indicator.risk.intercept is not None
+        seasonal = indicator.dispersion == "seasonal" and indicator.baseline and not one_given_rate
+        return ["errors", "periods", "ranges"] if seasonal else ["periods"]
     by_ranks = indicator.primary is not None and indicator.primary.procedure.startswith("rank-")
     return ["ranks"] if source.columns.subject or source.columns.group or by_ranks else ["values"]
 
@@ -85,18 +101,23 @@ def choose(indicator: Indicator, source: Source) -> list[Chosen]:
 
     others = indicator.supporting
     if others is None:
-        suited = (name for name, procedure in PROCEDURES.items() if _view_for(procedure, views))
+        # Where periods are known not to be binomial, no chart that takes them to be is offered unasked.
+        valid = [view for view in views if view != "periods" or "errors" not in views]
+        suited = (name for name, procedure in PROCEDURES.items() if _view_for(procedure, valid))
         others = [Choice(procedure=name) for name in suited if name not in (primary.procedure.name, "vlad")]
     seen: Counter[str] = Counter()
     for place, choice in enumerate(others, 1):
         procedure, view = _build(choice, views, f"supporting.{place}")
-        downward = choice.settings and (getattr(procedure, "odds_ratio", 1) < 1 or getattr(procedure, "shift", 0) < 0)
+        ratio = getattr(procedure, "odds_ratio", getattr(procedure, "hazard_ratio", 1))
+        downward = choice.settings and (ratio < 1 or getattr(procedure, "shift", 0) < 0)
+        if downward and view == "errors":
+            procedure = procedure._watching("down")
         if "direction" not in choice.settings and not downward:
             procedure = procedure._watching(indicator.bad_side)
         seen[choice.procedure] += 1
         chart = choice.procedure + (f" ({seen[choice.procedure]})" if seen[choice.procedure] > 1 else "")
         role: Role = "look-back" if _looks_back(type(procedure)) else "supporting"
-        chosen.append(Chosen(chart, role, procedure, view, frozenset(choice.settings)))
+        chosen.append(Chosen(chart, role, procedure, view, _given(choice, views)))
     return chosen
 
 
@@ -112,7 +133,12 @@ def _primary(choice: Choice, views: list[View], indicator: Indicator) -> Chosen:
     for name in ("reset", "only_rising"):
         if hasattr(procedure, name):
             procedure = procedure._replace(**{name: True})
-    return Chosen("primary", "primary", procedure, view, frozenset(choice.settings))
+    return Chosen("primary", "primary", procedure, view, _given(choice, views))
+
+
+def _given(choice: Choice, views: list[View]) -> frozenset[str]:
+    """A p-chart that is asked for beside the seasonal model keeps its usual limit."""
+    return frozenset(choice.settings) | ({"limit"} if choice.procedure == "p-chart" and "errors" in views else set())
 
 
 def _build(choice: Choice, views: list[View], key: str) -> tuple[Procedure, View]:
@@ -123,14 +149,15 @@ def _build(choice: Choice, views: list[View], key: str) -> tuple[Procedure, View
     view = _view_for(PROCEDURES[choice.procedure], views)
     if view is None:
         suited = ", ".join(name for name, procedure in PROCEDURES.items() if _view_for(procedure, views))
-        paired = " Paired procedures need `near_miss` and a baseline." * (
-            "paired" in PROCEDURES[choice.procedure].suits
-        )
-        raise KeyProblem(key, f"{choice.procedure} does not suit this indicator.{paired} These do: {suited}.")
-    defaults = _DEFAULTS.get((choice.procedure, view)) or _DEFAULTS.get((choice.procedure, None), {})
-    # A procedure with its limit fixed has the same defaults here as in the library.
+        needs = {"paired": " It needs `near_miss` and a baseline.", "survival": " It needs `days_to_event`."}
+        hint = needs.get(PROCEDURES[choice.procedure].suits[0], "")
+        raise KeyProblem(key, f"{choice.procedure} does not suit this indicator.{hint} These do: {suited}.")
+    # A procedure with its limit fixed runs as in the library: on the counts themselves, and with the same defaults.
     fixed = _FIXING & set(choice.settings)
-    return build(choice.procedure, choice.settings if fixed else {**defaults, **choice.settings}), view
+    if view == "errors" and fixed and "shift" not in choice.settings and not _looks_back(PROCEDURES[choice.procedure]):
+        view = "periods"
+    defaults = _DEFAULTS.get((choice.procedure, view)) or _DEFAULTS.get((choice.procedure, None), {})
+    return runnable(choice.procedure, choice.settings if fixed else {**defaults, **choice.settings}), view
 
 
 def _looks_back(procedure: type[Procedure]) -> bool:
@@ -138,7 +165,8 @@ def _looks_back(procedure: type[Procedure]) -> bool:
 
 
 def _view_for(procedure: type[Procedure], views: list[View]) -> View | None:
-    if procedure.name in _NOT_AHEAD:
-        return None
+    if procedure.name in _BY_RANGES:
+        return "ranges" if "ranges" in views else None
+    views = [view for view in views if view != "ranges"]
     by_month = procedure.name in _BY_MONTH or _looks_back(procedure)
     return next((view for view in views if _LAWS[view] in procedure.suits and not (by_month and view == "cases")), None)

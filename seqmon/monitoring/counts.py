@@ -1,8 +1,8 @@
 """Indicators on counts by week or month, each unit against its own baseline."""
 
 import datetime as dt
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -10,37 +10,26 @@ import polars as pl
 
 from seqmon.config.sources import Weekday
 from seqmon.monitoring.calendar import DAY, Span
-from seqmon.monitoring.charts import Series
+from seqmon.monitoring.charts import Path, Row, Series
 from seqmon.monitoring.choices import View
+from seqmon.monitoring.count_years import BinomialYear
+from seqmon.monitoring.estimates import Estimate
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import phase_fields
-from seqmon.monitoring.rehearsal import Change, Sample, class_size
+from seqmon.monitoring.rehearsal import Year
+from seqmon.monitoring.tables import LEAST_PERIODS
+from seqmon.monitoring.wander import class_size
 from seqmon.monitoring.watch import MONITORED, Unit, Watch
 from seqmon.outcomes import Counts
+from seqmon.outcomes.events import multiply_odds
 from seqmon.outcomes.risk_model import expit, logit
 
-_LEAST_PERIODS = 6
 _Z = 1.959963984540054
-
-
-@dataclass(frozen=True)
-class BinomialYear:
-    periods: int
-    cases: int
-    risk: float
-
-    def horizon(self, view: View) -> int:
-        return self.periods + (self.periods > 12)
-
-    def draw(self, generator: np.random.Generator, runs: int, change: Change | None) -> dict[View, Sample]:
-        # Volumes that vary a little keep the limit off the lattice of one fixed number of cases.
-        law = Counts(np.maximum(generator.poisson(self.cases, self.periods), 1), self.risk)
-        truth = law.changed(change.over(self.periods, 1.0)) if change else law
-        return {"periods": Sample(truth.draw(generator, (runs, self.periods)), law)}
 
 
 class PeriodCounts(Watch):
     by_case = False
+    size_measure = "points"
 
     def score(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, Pooled]:
         period = self.pooled.spacing if self.pooled.spacing != "day" else self.source.period or "week"
@@ -55,7 +44,15 @@ class PeriodCounts(Watch):
         references = [
             Reference(kind="column" if given else "own", **phase_fields(phase)) for phase in self.calendar.phases
         ]
-        return rows, self.pooled.model_copy(update={"period": period, "references": references, "notes": notes})
+        found = {"period": period, "references": references, "notes": notes}
+        if self.indicator.baseline or given:
+            found["method"] = [f"Each {period} is taken as an independent binomial count."]
+        if given and self.indicator.dispersion == "seasonal":
+            found["warnings"] = [
+                "Without a baseline, or with one given rate, periods are taken as independent binomial counts. "
+                "Real ones usually vary more, and then raise far more false alarms than are stated."
+            ]
+        return rows, self.pooled.model_copy(update=found)
 
     def units(self, scored: pl.DataFrame, shard: int = 0, shards: int = 1) -> Iterator[Unit]:
         for unit in super().units(scored, shard, shards):
@@ -71,17 +68,16 @@ class PeriodCounts(Watch):
         events = rows.select(pl.when(judged).then("events")).to_series().to_numpy()
         return {"periods": Series(rows["date"].to_numpy(), events, Counts(law["cases"], law["risk"]))}
 
-    def typical_year(self, unit: Unit, year: Span) -> BinomialYear | None:
+    def typical_year(self, unit: Unit, year: Span) -> Year | None:
         usable = unit.rows.filter(pl.col("cases") > 0, pl.col("expected").is_not_null())
         if (first := usable.filter(year.holds).head(1)).is_empty():
             first = usable.filter(pl.col("date") < year.start).tail(1)
             if first.is_empty() or unit.rows.filter(year.holds, pl.col("cases") > 0).height:
                 return None
-        periods = 52 if self.pooled.period == "week" else 12
-        past = unit.rows.filter(pl.col("cases") > 0, pl.col("date") < year.start).tail(periods)
+        past = unit.rows.filter(pl.col("cases") > 0, pl.col("date") < year.start).tail(self._per_year)
         cases = float(np.median((past if len(past) else first)["cases"]))
         risk = expit(round(float(logit(first["expected"][0] / first["cases"][0])) * 4) / 4)
-        return BinomialYear(periods, class_size(cases), round(float(risk), 6))
+        return BinomialYear(self._per_year, class_size(cases), round(float(risk), 6))
 
     def periods(self, unit: Unit) -> pl.DataFrame:
         dates = unit.rows["date"]
@@ -91,15 +87,47 @@ class PeriodCounts(Watch):
             every = pl.date_range(dates[0].replace(day=1), dates[-1], "1mo", eager=True)
             every = every if dates[0].day == 1 else every.dt.month_end()
         rows = every.to_frame("date").join(unit.rows, on="date", how="left", maintain_order="left")
+        return self._with_band(rows).with_columns(
+            state=pl.col("state").fill_null(self.calendar.state(pl.lit(False))),
+            target=pl.Series([self.indicator.target_on(day) for day in every], dtype=pl.Float64),
+        )
+
+    @property
+    def _per_year(self) -> int:
+        return 52 if self.pooled.period == "week" else 12
+
+    def _with_band(self, rows: pl.DataFrame) -> pl.DataFrame:
         expected, cases = pl.col("expected"), pl.col("cases")
         spread = (expected * (1 - expected / cases)).sqrt().fill_nan(None)
         return rows.with_columns(
-            state=pl.col("state").fill_null(self.calendar.state(pl.lit(False))),
             low=(expected - _Z * spread).clip(0),
             high=pl.min_horizontal(expected + _Z * spread, pl.when(expected.is_not_null()).then(cases)),
             score=(pl.col("events") - expected) / spread,
-            target=pl.Series([self.indicator.target_on(day) for day in every], dtype=pl.Float64),
         )
+
+    def _paths(self, unit: Unit, series: Mapping[View, Series], plan: Sequence[Row]) -> dict[str, Path]:
+        """A change that is too small to matter raises no signal. It still restarts the chart, to hide no later one."""
+        paths = super()._paths(unit, series, plan)
+        rates = unit.rows.filter(MONITORED).select(pl.col("expected") / pl.col("cases")).to_series().to_numpy()
+        for chart in {"primary", "better"} & set(paths):
+            path, sign = paths[chart], self._sign(chart)
+            slight = np.zeros(len(path.dates), bool)
+            for place in np.flatnonzero(path.alerts | path.signal).tolist():
+                if smallest := self._smallest(rates[place], sign):
+                    slight[place] = (
+                        sign * self._estimate(unit, series, path.since_restart(place), sign).size < 100 * smallest
+                    )
+            paths[chart] = replace(path, signal=path.signal & ~slight, slight=slight)
+        return paths
+
+    def _smallest(self, rate: float, sign: int) -> float:
+        return self.indicator.smallest_change or 0.0
+
+    def _estimate(self, unit: Unit, series: Mapping[View, Series], part: slice, sign: int) -> Estimate:
+        found, law = self._independent_change(series["periods"], part, sign), series["periods"].law.take(part)
+        assert isinstance(law, Counts)
+        rate = law.expected[found.start :].sum() / law.cases[found.start :].sum()
+        return found.rescaled(lambda size: 100 * float(multiply_odds(rate, np.exp(size)) - rate))
 
     def _from_days(self, rows: pl.DataFrame, period: str) -> tuple[pl.DataFrame, pl.Expr]:
         """Days added up into periods, and which of those the data covers only in part."""
@@ -122,7 +150,7 @@ class PeriodCounts(Watch):
         risk = pl.lit(None, pl.Float64)
         usable = rows.filter(pl.col("state").is_in(["earlier", "monitored"]), pl.col("cases") > 0)
         for place, phase in enumerate(self.calendar.phases):
-            if phase.baseline and len(baseline := usable.filter(phase.baseline.holds)) >= _LEAST_PERIODS:
+            if phase.baseline and len(baseline := usable.filter(phase.baseline.holds)) >= LEAST_PERIODS:
                 events, cases = float(baseline["events"].sum()), float(baseline["cases"].sum())
                 # A baseline with no events, or nothing else, must still allow the other outcome.
                 rate = events / cases if 0 < events < cases else (events + 0.5) / (cases + 1)

@@ -1,5 +1,7 @@
 """Indicators on measured values, each unit against the authority's baseline."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,11 @@ from seqmon.monitoring.case_years import ValuesYear
 from seqmon.monitoring.cases import KNOWN, CaseWatch
 from seqmon.monitoring.charts import Series
 from seqmon.monitoring.choices import View
+from seqmon.monitoring.estimates import Estimate
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import phase_fields
-from seqmon.monitoring.rehearsal import Change, class_size
+from seqmon.monitoring.rehearsal import Change
+from seqmon.monitoring.wander import class_size
 from seqmon.monitoring.watch import MONITORED, Unit
 from seqmon.monitoring.workload import History
 from seqmon.outcomes import Values
@@ -22,7 +26,7 @@ _MOST_QUANTILES = 2000
 
 
 class Measurements(CaseWatch):
-    measure = "sd"
+    measure = size_measure = "sd"
 
     def score(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, Pooled]:
         empty = rows["value"].null_count()
@@ -62,6 +66,11 @@ class Measurements(CaseWatch):
 
     def periods(self, unit: Unit) -> pl.DataFrame:
         return self._months(unit.rows, pl.col("sd") ** 2)
+
+    def _estimate(self, unit: Unit, series: Mapping[View, Series], part: slice, sign: int) -> Estimate:
+        reference = self.pooled.reference_on(series["values"].dates[part][-1].item())
+        assert reference
+        return self._independent_change(series["values"], part, sign, 1 / math.sqrt(reference.cases))
 
     def _references(self, rows: pl.DataFrame) -> list[Reference]:
         references = []

@@ -1,7 +1,8 @@
 """Indicators on operations: a binary outcome, with a risk for each patient."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,18 +10,20 @@ import numpy as np
 import polars as pl
 
 from seqmon.errors import InputError
-from seqmon.monitoring import diagnostics, risk
+from seqmon.monitoring import days_at_risk, diagnostics, risk
 from seqmon.monitoring.calendar import DAY, Phase, Span, add_months
 from seqmon.monitoring.case_years import OperationsYear, pairs_law
 from seqmon.monitoring.cases import KNOWN, CaseWatch
 from seqmon.monitoring.charts import Series
 from seqmon.monitoring.choices import Chosen, View, settings_of
 from seqmon.monitoring.cusum_limits import InControl
+from seqmon.monitoring.estimates import Estimate
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import near_miss_model, reference_for
 from seqmon.monitoring.watch import MONITORED, Unit
 from seqmon.monitoring.workload import History, Workload
 from seqmon.outcomes import Binary, PooledCounts
+from seqmon.outcomes.survival import DaysAtRisk
 from seqmon.procedures import Cusum, Vlad
 
 _Z = 1.959963984540054
@@ -73,6 +76,8 @@ class Operations(CaseWatch):
 
         if any(chosen.view == "pairs" for chosen in self.chosen):
             series["pairs"] = self._pairs(rows)
+        if any(chosen.view == "days" for chosen in self.chosen):
+            series["days"] = self._days(unit)
         return series
 
     def typical_year(self, unit: Unit, year: Span) -> OperationsYear | None:
@@ -80,7 +85,7 @@ class Operations(CaseWatch):
             return None
         peers = self._peers_in(year)
         workload = History(unit.rows, unit.kind, self.calendar).before(year.start, peers)
-        return OperationsYear.like(workload, peers.mix, reference.near_miss)
+        return OperationsYear.like(workload, peers.mix, reference)
 
     def periods(self, unit: Unit) -> pl.DataFrame:
         reach = _Z * pl.col("variance").sqrt()
@@ -122,6 +127,8 @@ class Operations(CaseWatch):
         }
         if any(chosen.view == "pairs" for chosen in self.chosen):
             update["near_miss"] = near_miss_model(baseline, risks_of(baseline))
+        if any(chosen.view == "days" for chosen in self.chosen):
+            update["hazard_shape"] = days_at_risk.hazard_shape(baseline, self.indicator.follow_up_days)
         return reference.model_copy(update=update), pl.Series(risks_of(own))
 
     def _pairs(self, rows: pl.DataFrame) -> Series:
@@ -132,6 +139,42 @@ class Operations(CaseWatch):
         return Series(
             dates, rows.select("near_miss", "events").to_numpy(), pairs_law(rows["risk"].to_numpy(), near_miss)
         )
+
+    def _days(self, unit: Unit) -> Series:
+        """Every day whose events are all known, to the end of the last case's window. Pending cases count at once."""
+        first, window = max(self.calendar.start, unit.rows["date"][0]), self.indicator.follow_up_days
+        stop = min(self.calendar.known_to, unit.rows["date"][-1]) + (window + 1) * DAY
+        for phase in self.calendar.phases:
+            # A new baseline's model is not settled until its own last outcomes are known.
+            if phase.baseline and phase.baseline.stop - DAY > self.calendar.known_to:
+                stop = min(stop, phase.start)
+        days = max((stop - first).days, 0)
+        events, expected = np.zeros(days), np.zeros(days)
+        for phase, reference in zip(self.calendar.phases, self.pooled.references, strict=False):
+            cases = unit.rows.filter(pl.col("state") != "excluded", phase.holds, Span(first, stop).holds)
+            if cases.is_empty():
+                continue
+            arrival = (cases["date"].to_numpy() - np.datetime64(first)).astype(np.int64)
+            patient = np.flatnonzero(cases["events"].to_numpy() == 1)
+            died = np.zeros_like(patient), patient, days_at_risk.event_days(cases, window)[patient]
+            own = days_at_risk.by_day(
+                arrival, cases["risk"].to_numpy(), died, np.array(reference.hazard_shape), 1, days
+            )
+            events, expected = events + own[0][0, :days], expected + own[1][0, :days]
+        return Series(np.datetime64(first) + np.arange(days), events, DaysAtRisk(expected))
+
+    def _estimate(self, unit: Unit, series: Mapping[View, Series], part: slice, sign: int) -> Estimate:
+        view = self.chosen[0].view
+        own = series["cases" if view == "pairs" else view]
+        reference = self.pooled.reference_on(own.dates[part][-1].item())
+        assert reference
+        found = self._independent_change(own, part, sign, reference.usual_error).rescaled(math.exp)
+        if view != "days":
+            return found
+        # From a hazard ratio, for a patient of the unit's mean risk.
+        usual = float(unit.rows.filter(pl.col("date") <= own.dates[part][-1].item())["risk"].to_numpy().mean())
+        hazard = -math.log1p(-min(usual, 1 - 1e-9))
+        return found.rescaled(lambda ratio: math.expm1(min(ratio * hazard, 50)) / math.expm1(hazard))
 
     def _workloads(self, unit: Unit) -> Iterator[tuple[dt.date, Workload, float]]:
         """When limits are solved, for what, and with what error in the model.
@@ -199,7 +242,7 @@ class Operations(CaseWatch):
         assert isinstance(chosen.procedure, Cusum)
         return next(iter(chosen.procedure._effects(Binary(0.5)).values()))
 
-    def _p_value(self, unit: Unit) -> float | None:
+    def _p_value(self, unit: Unit, series: Mapping[View, Series]) -> float | None:
         """From the last two years, and from a CUSUM whatever the primary procedure is."""
         since = max(add_months(self.calendar.known_to, -24) + DAY, self._last_stated_baseline)
         rows = unit.rows.filter(MONITORED, pl.col("date") >= since)

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from seqmon.config.frozen import FrozenModel
+from seqmon.monitoring.wander import Department
 
 
 class Performance(BaseModel):
@@ -33,6 +34,8 @@ class Reference(BaseModel):
     """The standard error of the model's log odds, for the baseline's case mix as a whole."""
     near_miss: tuple[float, float, float] | None = None
     """The near miss's intercept and slope on the outcome's log odds, and the log odds ratio between the two."""
+    hazard_shape: list[float] = []
+    """The share of a patient's hazard that falls on each day of the window."""
     mean: float | None = None
     sd: float | None = None
     cases: int = 0
@@ -63,6 +66,8 @@ class Pooled(BaseModel):
     references: list[Reference] = []
     peers: dict[dt.date, Peers] = {}
     """By the start of each monitoring year."""
+    departments: dict[str, dict[str, dict[dt.date, Department]]] = {}
+    """Seasonal models, by kind of unit, by unit and by the start of the phase."""
     known_to: dt.date = dt.date.min
     """The last day whose cases' outcomes are all known."""
     primary_view: str = ""

@@ -5,7 +5,7 @@ arms, the authority is the one unit, and a signal names the arm.
 """
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
@@ -15,12 +15,13 @@ import polars as pl
 
 from seqmon.errors import InputError
 from seqmon.monitoring.calendar import Span, add_months
-from seqmon.monitoring.charts import Path, Row, procedure_of, spans_of
-from seqmon.monitoring.choices import Chosen, settings_of
+from seqmon.monitoring.charts import Path, Row, Series, procedure_of, spans_of
+from seqmon.monitoring.choices import Chosen, View, settings_of
+from seqmon.monitoring.estimates import independent_change
 from seqmon.monitoring.measurements import Measurements
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.watch import MONITORED, Unit
-from seqmon.outcomes import Longitudinal
+from seqmon.outcomes import Longitudinal, Values
 from seqmon.procedures.ranks import RankTest
 
 _LEAST_GROUP, _GUESSED_GROUP = 20, 100
@@ -92,6 +93,12 @@ class RankGroups(Measurements):
                 )
         return rows
 
+    def series(self, unit: Unit) -> dict[View, Series]:
+        return {}
+
+    def _p_value(self, unit: Unit, series: Mapping[View, Series]) -> float | None:
+        return None
+
     def _references(self, rows: pl.DataFrame) -> list[Reference]:
         return []
 
@@ -112,7 +119,7 @@ class RankGroups(Measurements):
         size = max(_LEAST_GROUP, round(1.25 * max(sizes["subject"]))) if len(sizes) else _GUESSED_GROUP
         return test._planned(test.group_size or size, test.visits or int(max(known["visit"])), watch)
 
-    def _paths(self, unit: Unit, plan: Sequence[Row]) -> dict[str, Path]:
+    def _paths(self, unit: Unit, series: Mapping[View, Series], plan: Sequence[Row]) -> dict[str, Path]:
         assert isinstance(unit, Compared)
         rows = unit.everyone.filter(MONITORED)
         own = (rows["group"] == unit.watched).to_numpy() if unit.watched else np.ones(len(rows), bool)
@@ -149,13 +156,31 @@ class RankGroups(Measurements):
         kept = replace(path, dates=path.dates[own], columns=columns, levels=path.levels[own], signal=path.signal[own])
         return replace(kept, fresh=path.fresh[own], ended=ended)
 
-    def _described(self, unit: Unit, signal: dict[str, Any]) -> dict[str, Any]:
+    def _sized(
+        self, unit: Unit, series: Mapping[View, Series], paths: Mapping[str, Path], signal: dict[str, Any]
+    ) -> dict[str, Any]:
+        """The group's shift from the rest, in standard deviations of a subject's mean; and the arm, if it is one."""
         assert isinstance(unit, Compared)
-        signal = signal | {"began": None, "began_index": None}
-        if unit.watched:
-            return signal
         year = next(year for year in reversed(self.calendar.years) if year.start <= signal["date"])
         so_far = unit.everyone.filter(MONITORED, Span(year.start, signal["date"] + dt.timedelta(1)).holds)
-        ranks = so_far.select("group", rank=pl.col("events").rank().over("visit") / pl.len().over("visit"))
-        worst = ranks.group_by("group").mean().sort("rank", "group", descending=self.indicator.better == "lower")
-        return signal | {"group": worst["group"][0]}
+        signal, sign, group = signal | {"began": None, "began_index": None}, self._sign(signal["level"]), unit.watched
+        if group is None:
+            ranks = so_far.select("group", rank=pl.col("events").rank().over("visit") / pl.len().over("visit"))
+            group = signal["group"] = (
+                ranks.group_by("group").mean().sort("rank", "group", descending=sign > 0)["group"][0]
+            )
+        others = pl.col("group") != group
+        subjects = (
+            so_far.with_columns(value=pl.col("events") - pl.col("events").filter(others).mean().over("visit"))
+            .drop_nulls("value")
+            .group_by("group", "subject", maintain_order=True)
+            .agg(pl.col("date").first(), pl.col("value").mean())
+        )
+        own, rest = subjects.filter(~others), subjects.filter(others)["value"].to_numpy()
+        if own.is_empty() or len(rest) < 2 or not np.ptp(rest):
+            return signal
+        law = Values(rest.mean(), rest.std(ddof=1))
+        found = independent_change(own["value"].to_numpy(), law, sign, len(rest) ** -0.5)
+        sizes = zip(("size", "size_low", "size_high"), found[1:], strict=True)
+        signal |= {"began": own["date"][found.start], "measure": self.size_measure}
+        return signal | {name: float(f"{size:.6g}") for name, size in sizes}

@@ -22,6 +22,9 @@ from seqmon.procedures.base import Sequential
 
 _RUNS_A_BLOCK = 250
 _SIGNALS_WANTED = 200
+_POWER_RUNS, _TAIL_RUNS = 2000, 10_000
+JOINT_RUNS = 2000
+"""Charts that are calibrated apart still share this many first years, given one seed and one wander."""
 _NO_TRACE = np.empty((0, 0, 0))
 _LEAST_LIMIT = 1e-3
 
@@ -59,11 +62,6 @@ class Outcomes:
     """`[chart, run]`: the share of the year at the first signal, or infinity."""
 
 
-def class_size(count: float) -> int:
-    """The nearest of sizes that are 26% apart."""
-    return max(1, round(2 ** (round(3 * math.log2(max(count, 1))) / 3)))
-
-
 def for_year(chosen: Chosen, year: Year) -> Sequential:
     """The chart's procedure, with the year's horizon if it needs one."""
     procedure = chosen.procedure
@@ -96,36 +94,49 @@ def rehearse(
 
 
 def calibrate(
-    charts: Sequence[Chosen], year: Year, budgets: FalseAlarms, change: Change, seed: int
+    charts: Sequence[Chosen], year: Year, budgets: FalseAlarms, change: Change, seed: int, runs: int | None = None
 ) -> dict[str, dict[str, Any]]:
     """For each chart that can signal at all in such a year, what its row of limits needs."""
     wanted = {"primary": budgets.alarm, "better": budgets.improvement}
     budget = [wanted.get(chosen.role, budgets.alert) for chosen in charts]
-    runs = min(math.ceil(_SIGNALS_WANTED / min(budget)), 200_000)
+    needed = min(math.ceil(_SIGNALS_WANTED / min(budget)), 200_000)
+    runs = max(runs, needed // 2) if runs else max(needed, JOINT_RUNS)
     procedures = [(for_year(chosen, year), chosen.view) for chosen in charts]
     peaks = rehearse(procedures, year, runs, seed, stop=False).peaks
     laws = next(_blocks(year, 1, seed, None))
 
     found: dict[str, dict[str, Any]] = {}
-    lucky = np.zeros(peaks.shape[1], dtype=bool)
     for chosen, (procedure, view), chance, peak in zip(charts, procedures, budget, peaks, strict=True):
         limit = procedure._settled(laws[view].law, None).limit if chosen.fixed else _usable(procedure, peak, chance)
         if limit is None:
             continue
         signals = peak >= kernel.threshold(limit)
-        found[chosen.chart] = row = {"limit": limit, "false_alarm": float(signals.mean())}
-        row["method"] = f"{len(peak):,} simulated years"  # type: ignore[assignment]
+        row: dict[str, Any] = found.setdefault(chosen.chart, {"limit": limit})
+        row |= {"false_alarm": float(signals.mean()), "method": f"{len(peak):,} simulated years"}
         if chosen.role == "supporting":
-            lucky |= signals
+            row["lucky"] = np.flatnonzero(signals[:JOINT_RUNS]).tolist()
         if chosen.role == "primary":
             row["alert_limit"] = alert = min(limit, _usable(procedure, peak, budgets.alert) or limit)
             row["false_alert"] = float(np.mean(peak >= kernel.threshold(alert)))
-            changed = rehearse([(procedure._replace(limit=limit), view)], year, 2000, seed + 1, change, stop=True)
-            row["power"] = 1 - float(np.isinf(changed.times).mean()) ** 2
-    for chosen in charts:
-        if chosen.role == "supporting" and chosen.chart in found:
-            found[chosen.chart]["joint_chance"] = float(lucky.mean())
+            row["power"] = 1 - (1 - power(procedure._replace(limit=limit), view, year, change, seed)) ** 2
     return found
+
+
+def power(procedure: Sequential, view: View, year: Year, change: Change, seed: int) -> float:
+    """The chance of a signal within the year."""
+    return float(
+        np.isfinite(rehearse([(procedure, view)], year, _POWER_RUNS, seed + 1, change, stop=True).times).mean()
+    )
+
+
+def tail_of(cusum: Sequential, view: View, year: Year, steps: int, seed: int) -> list[list[float]]:
+    """Falling values of the sum after so many observations, and the in-control chance of reaching each."""
+    sums = [
+        _advance(cusum, Sample(observed[:, :steps], law.take(slice(steps))), stop=False)[:, kernel.MEMORY]
+        for observed, law in (samples[view] for samples in _blocks(year, _TAIL_RUNS, seed + 2, None))
+    ]
+    falling, ranks = np.sort(np.concatenate(sums))[::-1], np.unique(np.geomspace(1, _TAIL_RUNS, 250).round())
+    return [falling[ranks.astype(np.int64) - 1].round(9).tolist(), (ranks / _TAIL_RUNS).tolist()]
 
 
 def _usable(procedure: Sequential, peaks: Floats, budget: float) -> float | None:

@@ -23,7 +23,7 @@ def signals_on(primary: Path, better: Path | None) -> list[dict[str, Any]]:
 
 def _at(path: Path, places: Any, level: str, limit: str) -> Iterator[dict[str, Any]]:
     # The run behind a signal starts after the chart was last at rest, or restarted.
-    at_rest = (path.columns["statistic"] == 0) | (path.levels <= 0) & np.isfinite(path.levels) | path.signal
+    at_rest = (path.columns["statistic"] == 0) | (path.levels <= 0) & np.isfinite(path.levels) | path.reached("limit")
     starts = np.flatnonzero(path.fresh | np.append(True, at_rest[:-1]))
     for place in places:
         began = starts[np.searchsorted(starts, place, side="right") - 1]

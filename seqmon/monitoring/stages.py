@@ -15,12 +15,14 @@ from seqmon.monitoring.measurements import Measurements
 from seqmon.monitoring.operations import Operations
 from seqmon.monitoring.pooled import Pooled
 from seqmon.monitoring.rank_groups import RankGroups
+from seqmon.monitoring.seasonal_counts import SeasonalCounts
 from seqmon.monitoring.solved import Solved
 from seqmon.monitoring.watch import Unit, Watch
 
 _WATCHES: dict[str, type[Watch]] = {
     "cases": Operations,
     "periods": PeriodCounts,
+    "errors": SeasonalCounts,
     "values": Measurements,
     "ranks": RankGroups,
 }

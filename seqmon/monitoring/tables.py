@@ -9,6 +9,9 @@ UNIT = ["indicator", "kind", "unit"]
 _UNIT = dict.fromkeys(UNIT, pl.String)
 _NUMBER, _COUNT = pl.Float64, pl.Int64
 
+LEAST_PERIODS = 6
+"""A baseline of counts needs this many."""
+
 STATES = pl.Enum(["earlier", "monitored", "pending", "excluded"])
 """A scored row is from before monitoring began, is charted, waits for its outcome, or is in an excluded period."""
 

@@ -1,6 +1,7 @@
 """One indicator's monitoring, from scored rows to each unit's charts. A subclass knows its kind of row."""
 
 import datetime as dt
+import math
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,12 +19,15 @@ from seqmon.monitoring import rehearsal
 from seqmon.monitoring.calendar import Calendar, Span
 from seqmon.monitoring.charts import Path, Row, Series, follow, procedure_of, spans_of
 from seqmon.monitoring.choices import Chosen, View, choose, settings_of
+from seqmon.monitoring.estimates import Estimate, independent_change
 from seqmon.monitoring.look_backs import look_back
 from seqmon.monitoring.pooled import Pooled
 from seqmon.monitoring.rehearsal import Change, Year
 from seqmon.monitoring.signals import signals_on
 from seqmon.monitoring.solved import Solved
 from seqmon.monitoring.standing import standing
+from seqmon.outcomes.law import ScalarLaw
+from seqmon.procedures import Cusum
 
 MONITORED = pl.col("state") == "monitored"
 
@@ -62,7 +66,9 @@ class Watch(ABC):
     by_case: ClassVar[bool] = True
     """Whether a row is one case, and not a period."""
     measure: ClassVar[str] = "odds ratio"
-    """Of a change."""
+    """Of the change that power is stated for."""
+    size_measure: ClassVar[str] = "odds ratio"
+    """Of a signal's estimated change."""
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -93,7 +99,8 @@ class Watch(ABC):
     @property
     def change(self) -> Change:
         """The deterioration that the primary chart is tuned to, and that its power is stated for."""
-        ratio = getattr(self.chosen[0].procedure, "odds_ratio", 2.0)
+        primary = self.chosen[0].procedure
+        ratio = getattr(primary, "odds_ratio", getattr(primary, "hazard_ratio", 2.0))
         return Change(ratio if self.indicator.bad_side == "up" else 1 / ratio)
 
     @property
@@ -114,13 +121,16 @@ class Watch(ABC):
         return self._rehearsed(unit, [chosen for chosen in self.chosen if chosen.role != "look-back"])
 
     def observe(self, unit: Unit, plan: Sequence[Row]) -> Watched:
-        paths = self._paths(unit, plan)
+        series = self.series(unit) if plan else {}
+        paths = self._paths(unit, series, plan)
         periods, charts, points = self.periods(unit), [], []
         latest = {row["chart"]: row for row in plan if row["limit"] is not None}
         for chart, path in paths.items():
             row = latest[chart]
             described = {key: row[key] for key in ("chart", "role", "procedure", "limit", "false_alarm")}
-            title = procedure_of(row["procedure"], row["settings"]).title
+            title = procedure_of(row["procedure"], row["settings"]).title + " against the common movement" * (
+                chart == "peers"
+            )
             charts.append(described | {"title": title} | path.verdict(self.pooled.as_of))
             thin = self.by_case and row["role"] == "supporting"
             points.append(path.points(thin=thin).with_columns(chart=pl.lit(chart)))
@@ -131,13 +141,19 @@ class Watch(ABC):
         summary = self._counts(unit) | standing(periods, self.calendar, by_case=self.by_case) | self._chances(plan)
         signals = []
         if primary := paths.get("primary"):
-            signals = [self._described(unit, signal) for signal in signals_on(primary, paths.get("better"))]
+            signals = [
+                self._described(unit, self._sized(unit, series, paths, signal))
+                for signal in signals_on(primary, paths.get("better"))
+            ]
             alerts = primary.dates[primary.alerts | primary.signal]
-            summary |= {"last_alert": alerts[-1].item() if len(alerts) else None, "p_value": self._p_value(unit)}
+            summary |= {
+                "last_alert": alerts[-1].item() if len(alerts) else None,
+                "p_value": self._p_value(unit, series),
+                "against_peers": self._against_peers(paths),
+            }
         return Watched(points, periods, charts, signals, summary)
 
-    def _paths(self, unit: Unit, plan: Sequence[Row]) -> dict[str, Path]:
-        series = self.series(unit) if plan else {}
+    def _paths(self, unit: Unit, series: Mapping[View, Series], plan: Sequence[Row]) -> dict[str, Path]:
         views = {chosen.chart: chosen.view for chosen in self.chosen}
         by_chart = {chart: list(rows) for chart, rows in groupby(plan, lambda row: row["chart"])}
         return {
@@ -150,9 +166,60 @@ class Watch(ABC):
         """The signal, with what this kind of row can add."""
         return signal
 
-    def _p_value(self, unit: Unit) -> float | None:
-        """The in-control chance that the primary chart, never restarted, would now stand this high."""
+    def _sized(
+        self, unit: Unit, series: Mapping[View, Series], paths: Mapping[str, Path], signal: dict[str, Any]
+    ) -> dict[str, Any]:
+        """The signal, with the change's size. A CUSUM's own run says when it began."""
+        path = paths["better" if signal["level"] == "better" else "primary"]
+        part = path.since_restart(signal["index"] - 1)
+        found = self._estimate(unit, series, part, self._sign(signal["level"]))
+        if math.isnan(found.size):
+            return signal
+        if not isinstance(self.chosen[0].procedure, Cusum):
+            began = part.start + found.start
+            signal = signal | {"began": path.dates[began].item(), "began_index": began + 1}
+        sizes = zip(("size", "size_low", "size_high"), found[1:], strict=True)
+        return signal | {"measure": self.size_measure} | {name: float(f"{size:.6g}") for name, size in sizes}
+
+    def _sign(self, level: str) -> int:
+        """Of the change behind a signal."""
+        return 1 if (self.indicator.good_side if level == "better" else self.indicator.bad_side) == "up" else -1
+
+    @abstractmethod
+    def _estimate(self, unit: Unit, series: Mapping[View, Series], part: slice, sign: int) -> Estimate:
+        """The change within this part of the primary chart's observations, in `size_measure`."""
+
+    @staticmethod
+    def _independent_change(series: Series, part: slice, sign: int, error: float = 0.0) -> Estimate:
+        law = series.law.take(part)
+        assert isinstance(law, ScalarLaw)
+        return independent_change(series.observed[part], law, sign, error)
+
+    def _against_peers(self, paths: Mapping[str, Path]) -> float | None:
         return None
+
+    def _p_value(self, unit: Unit, series: Mapping[View, Series]) -> float | None:
+        """The in-control chance that a CUSUM of the latest year, never restarted, would now stand this high."""
+        view, own = next(iter(series.items()))
+        if not len(seen := own.dates[~np.isnan(own.observed)]):
+            return None
+        year = next(year for year in reversed(self.calendar.years) if year.start <= seen[-1].item())
+        if (typical := self._in_control_year(unit, year)) is None:
+            return None
+        part, primary = year.within(own.dates), self.chosen[0].procedure
+        tuned = primary if isinstance(primary, Cusum) else Cusum()._watching(self.indicator.bad_side)
+        cusum = tuned._replace(reset=False, start=1, limit=1.0)
+        sums = cusum.run(own.observed[part], own.law.take(part)).table["statistic"].drop_nulls().abs()
+        if sums[-1] <= 0:
+            return 1.0
+        falling, chances = self.solved.get(
+            ("tail", repr(cusum), repr(typical), len(sums), self.seed),
+            lambda: rehearsal.tail_of(cusum, view, typical, len(sums), self.seed),
+        )
+        return float(chances[min(int(np.sum(np.array(falling) >= sums[-1])), len(chances) - 1)])
+
+    def _in_control_year(self, unit: Unit, year: Span) -> Year | None:
+        return self.typical_year(unit, year)
 
     def _years_of(self, unit: Unit) -> list[Span]:
         """The monitoring years from the unit's first case on."""
@@ -162,20 +229,28 @@ class Watch(ABC):
         """Rows of limits for charts that are calibrated by class, and that start again each year unless fixed."""
         rows: dict[str, list[dict[str, Any]]] = {chosen.chart: [] for chosen in charts}
         for year in self._years_of(unit) if charts else ():
-            typical = self.typical_year(unit, year)
-            found = self._calibrated(charts, typical) if typical else {}
+            found = self._limits_in(unit, year, charts)
+            lucky = {run for own in found.values() for run in own.get("lucky", ())}
             for chosen in charts:
                 own = found.get(chosen.chart, {"limit": None, "alert_limit": None})
-                fresh = not (rows[chosen.chart] and chosen.fixed and not chosen.truncated)
+                fresh = not (rows[chosen.chart] and chosen.fixed and not chosen.truncated and chosen.view != "ranges")
                 row = {"chart": chosen.chart, "role": chosen.role, "procedure": chosen.procedure.name, **own}
+                if row.pop("lucky", None) is not None:
+                    row["joint_chance"] = max(len(lucky) / rehearsal.JOINT_RUNS, own["false_alarm"])
                 if own["limit"] is not None and chosen.role != "supporting":
                     row["spent"] = own["false_alarm"] * self.calendar.years_in(self._while_active(unit, year))
                 rows[chosen.chart].append(row | {"start": year.start, "fresh": fresh})
         return [row for own_rows in rows.values() for row in own_rows]
 
-    def _calibrated(self, charts: Sequence[Chosen], typical: Year) -> dict[str, dict[str, Any]]:
+    def _limits_in(self, unit: Unit, year: Span, charts: Sequence[Chosen]) -> dict[str, dict[str, Any]]:
+        typical = self.typical_year(unit, year)
+        return self._calibrated(charts, typical) if typical else {}
+
+    def _calibrated(
+        self, charts: Sequence[Chosen], typical: Year, runs: int | None = None
+    ) -> dict[str, dict[str, Any]]:
         def solve() -> dict[str, dict[str, Any]]:
-            found = rehearsal.calibrate(charts, typical, self.indicator.false_alarms, self.change, self.seed)
+            found = rehearsal.calibrate(charts, typical, self.indicator.false_alarms, self.change, self.seed, runs)
             for chosen in (chosen for chosen in charts if chosen.chart in found):
                 procedure = rehearsal.for_year(chosen, typical)._replace(limit=found[chosen.chart]["limit"])
                 found[chosen.chart]["settings"] = settings_of(procedure)
@@ -184,8 +259,8 @@ class Watch(ABC):
         described = [
             (chosen.chart, chosen.role, repr(chosen.procedure), chosen.view, sorted(chosen.given)) for chosen in charts
         ]
-        question = described, repr(typical), repr(self.indicator.false_alarms), self.change, self.seed
-        return self.solved.get(question, solve)
+        question = described, repr(typical), repr(self.indicator.false_alarms), self.change, self.seed, runs
+        return self.solved.get(question, solve) if charts else {}
 
     def _while_active(self, unit: Unit, span: Span) -> Span:
         dates = unit.rows["date"]

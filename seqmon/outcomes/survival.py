@@ -8,6 +8,7 @@ import numpy as np
 from seqmon._arrays import Floats, Integers, Numbers, as_floats, refuse
 from seqmon.errors import InputError
 from seqmon.outcomes.events import checked_risk
+from seqmon.outcomes.law import ScalarLaw
 
 
 class Survival:
@@ -87,6 +88,42 @@ class Survival:
         first_exit = len(bends) - patients
         leaving = order >= first_exit
         return (order[leaving] - first_exit).reshape(time.shape), expected[leaving].reshape(time.shape)
+
+
+class DaysAtRisk(ScalarLaw):
+    """Each day's events, given the `hazard` summed over the patients at risk. A change is a hazard ratio."""
+
+    kind = "days"
+    _per_observation = ("hazard",)
+
+    def __init__(self, hazard: Floats) -> None:
+        self.hazard = hazard
+
+    @property
+    def expected(self) -> Floats:
+        return self.hazard
+
+    @property
+    def variance(self) -> Floats:
+        return self.hazard
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def log_likelihood_ratio(self, observed: Floats, effect: float) -> Floats:
+        return observed * math.log(effect) - (effect - 1) * self.hazard
+
+    def changed(self, effect: float | Floats) -> Self:
+        return self._with(hazard=effect * self.hazard)
+
+    def observe(self, observed: Numbers) -> Floats:
+        events = as_floats(observed, "events")
+        self._check_length(events)
+        return events
+
+    def draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return generator.poisson(self.hazard, shape).astype(np.float64)
 
 
 def _knots(curve: tuple[Numbers, Numbers], window: float) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """The CUSUM in continuous time, for survival outcomes."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -10,8 +11,20 @@ from pydantic import Field
 from seqmon._arrays import Floats, Integers, Numbers
 from seqmon.errors import InputError
 from seqmon.outcomes import Survival
+from seqmon.outcomes.survival import DaysAtRisk
 from seqmon.procedures import kernel
-from seqmon.procedures.base import Limit, Procedure, Reset, Side, Start, limit_columns, parameters, tabulate
+from seqmon.procedures.base import (
+    Columns,
+    Limit,
+    Procedure,
+    Reset,
+    Sequential,
+    Side,
+    Start,
+    limit_columns,
+    parameters,
+    tabulate,
+)
 from seqmon.procedures.chart import Chart
 from seqmon.procedures.kernel import compiled, drive, inlined
 
@@ -92,6 +105,9 @@ class SurvivalCusum(Procedure):
     def _watching(self, side: Side) -> Self:
         return self._replace(direction=side, hazard_ratio=max(self.hazard_ratio, 1 / self.hazard_ratio))
 
+    def _by_day(self) -> "DailySurvivalCusum":
+        return DailySurvivalCusum(limit=self.limit, start=self.start, reset=self.reset, hazard_ratio=self._ratio)
+
     def _peaks(self, time: Floats, event: Floats, law: Survival) -> Floats:
         """The highest level of each series, with no limit to stop it."""
         return self._follow(time, event, law, math.inf, np.empty((0, 0, 0)))[2]
@@ -106,3 +122,31 @@ class SurvivalCusum(Procedure):
         state[:, kernel.PEAK] = kernel.SILENT
         _advance(np.array([kernel.threshold(limit), self.start, 2.0 * self.reset]), state, block, trace)
         return order, expected, state[:, kernel.PEAK]
+
+
+@parameters
+class DailySurvivalCusum(Sequential):
+    """The same recursion with one step a day, so that a patient who is still at risk alters no earlier point."""
+
+    name = SurvivalCusum.name
+    title = SurvivalCusum.title
+    suits = ("days",)
+    _advance = _advance
+    _memory = ("sum", "owed")
+
+    limit: Limit = 4.5
+    hazard_ratio: float = 2.0
+
+    def _watching(self, side: Side) -> Self:
+        up = max(self.hazard_ratio, 1 / self.hazard_ratio)
+        return self._replace(hazard_ratio=up if side == "up" else 1 / up)
+
+    def _inputs(self, observed: Floats, law: DaysAtRisk) -> Sequence[Floats]:
+        return (1 - self.hazard_ratio) * law.hazard, math.log(self.hazard_ratio) * observed
+
+    def _constants(self, law: DaysAtRisk) -> Sequence[float]:
+        return ()
+
+    def _columns(self, memory: dict[str, Floats], observed: Floats, law: DaysAtRisk) -> Columns:
+        side, sign = ("up", 1) if self.hazard_ratio > 1 else ("down", -1)
+        return {"statistic": sign * memory["sum"], **limit_columns(side, -self.limit, self.limit)}

@@ -1,0 +1,40 @@
+"""Operations as days at risk, for the continuous-time CUSUM: an event counts on the day that it happens."""
+
+import numpy as np
+import polars as pl
+
+from seqmon._arrays import Floats, Integers
+
+
+def hazard_shape(baseline: pl.DataFrame, window: int) -> list[float]:
+    """The share of the hazard on each day from 0 to the window's last. One imagined event keeps all above 0."""
+    died, day = baseline["events"].to_numpy() == 1, event_days(baseline, window)
+    events = np.bincount(day[died], minlength=window + 1)
+    at_risk = len(baseline) + 1 - (np.cumsum(events) - events / 2)
+    hazard = (events + 1 / (window + 1)) / at_risk
+    return [float(f"{share:.6g}") for share in hazard / hazard.sum()]
+
+
+def event_days(cases: pl.DataFrame, window: int) -> Integers:
+    return np.clip(cases["days"].fill_null(window).to_numpy(), 0, window).astype(np.int64)
+
+
+def by_day(
+    arrival: Integers, risk: Floats, died: tuple[Integers, Integers, Integers], shape: Floats, runs: int, days: int
+) -> tuple[Floats, Floats]:
+    """`[run, day]`: the events, and those expected of the patients at risk, to the end of the last one's window.
+
+    `died` has the run, the patient and the day after arrival of each event. Patients arrive before day `days`.
+    """
+    run, patient, after = died
+    hazard, window = -np.log1p(-np.minimum(risk, 1 - 1e-9)), np.arange(len(shape))
+    length = days + len(shape) - 1
+    place, arrived = run * length + arrival[patient], np.bincount(arrival, hazard, days)
+    if_none_died = np.zeros(length)
+    for day, share in enumerate(shape):
+        if_none_died[day : day + days] += share * arrived
+    # A patient is at risk for half the day of the event, and not afterwards.
+    spared = hazard[patient, None] * shape * np.clip(window - after[:, None] + 0.5, 0, 1)
+    lost = np.bincount((place[:, None] + window).ravel(), spared.ravel(), runs * length).reshape(runs, length)
+    events = np.bincount(place + after, minlength=runs * length).reshape(runs, length)
+    return events.astype(np.float64), np.maximum(if_none_died - lost, 0)
