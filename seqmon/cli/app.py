@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from seqmon import __version__
-from seqmon.cli import design, monitor, papers, signals, step, workspace
+from seqmon.cli import design, monitor, papers, send, signals, step, workspace
 
 app = typer.Typer(
     help="Risk-adjusted sequential monitoring of health-care outcomes.",
@@ -23,5 +23,5 @@ def _options(version: Annotated[bool, typer.Option("--version", help="Show the v
         raise typer.Exit
 
 
-for commands in (workspace, signals, monitor, design, papers, step):
+for commands in (workspace, signals, send, monitor, design, papers, step):
     commands.register(app)

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from seqmon.config.base import Day, KeyProblem, Name, Section, Text
 from seqmon.config.indicators import Indicator
+from seqmon.config.mail import Mail
 from seqmon.config.reports import Reports
 from seqmon.config.sources import Source, Units
 from seqmon.errors import suggestion
@@ -34,6 +35,8 @@ class Config(Section):
     """Display names and aliases."""
     reports: Reports = Reports()
     """How reports look."""
+    mail: Mail | None = None
+    """Who gets which report from `seqmon send`, and through which server."""
     shards: Annotated[int, Field(ge=1, le=1000)] = 2
     """The jobs that each stage is split into. Results don't depend on it."""
     seed: Annotated[int, Field(ge=0)] = 1

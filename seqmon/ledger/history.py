@@ -76,8 +76,8 @@ class History:
         self.reviews: dict[str, list[Review]] = defaultdict(list)
         """By episode."""
         for row in ledger.execute("SELECT * FROM reviews ORDER BY number"):
-            values = {name: row[name] for name in Review._fields}
-            self.reviews[row["episode"]].append(Review(**values | {"due": _day(row["due"])}))
+            review = Review(*(row[name] for name in Review._fields))
+            self.reviews[row["episode"]].append(review._replace(due=_day(row["due"])))
         self.last_review = max((own[-1].number for own in self.reviews.values()), default=0)
 
     def basis(self, run: int) -> Basis:

@@ -39,7 +39,7 @@ class Reconciliation:
 
     def closed(self) -> list[bool]:
         """For each signal found. One that the ledger has not seen is never closed."""
-        reviews = (signal and self._review(signal.episode) for signal in self._matches)
+        reviews = (self._review(signal.episode) if signal else None for signal in self._matches)
         return [review is not None and review.stage == "closed" for review in reviews]
 
     def record(self) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from seqmon._files import read_json
-from seqmon.errors import InputError
+from seqmon.errors import InputError, suggestion
 
 REPORTS = Path("reports")
 LATEST = REPORTS / "latest"
@@ -20,6 +20,14 @@ def revisions_of(as_of: str) -> dict[int, Path]:
     """In order. Someone may have archived the earlier ones."""
     names = (re.fullmatch(rf"{as_of}(?:-r(\d+))?", path.name) for path in REPORTS.glob(f"{as_of}*"))
     return dict(sorted((int(name[1] or 1), REPORTS / name[0]) for name in names if name))
+
+
+def find(name: str) -> Path:
+    """By its own name, so that a run which moves `latest` meanwhile changes nothing."""
+    if not (REPORTS / name / "manifest.json").exists():
+        names = sorted((path.parent.name for path in REPORTS.glob("[0-9]*/manifest.json")), reverse=True)
+        raise InputError(f"nothing is published as {REPORTS / name}. {suggestion(name, names)}")
+    return REPORTS / (REPORTS / name).resolve().name
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

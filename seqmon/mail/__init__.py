@@ -1,0 +1,1 @@
+"""Sending each published report to its own readers, once."""
