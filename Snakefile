@@ -24,3 +24,9 @@ rule all:
     default_target: True
     input:
         rules.publish.output,
+        # Snakemake remakes a missing intermediate only if it is asked for, and a failed job leaves one.
+        expand(rules.ingest.output, source=PLAN.sources),
+        rules.score.output,
+        expand([*rules.design.output, *rules.monitor.output], shard=SHARDS),
+        rules.compare.output if PLAN.config.reports.design else [],
+        rules.publish.input,

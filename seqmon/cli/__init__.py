@@ -2,14 +2,16 @@
 
 import sys
 
-from seqmon.errors import InputError
-
 
 def main() -> None:
     from seqmon.cli.app import app
 
     try:
         app(prog_name="seqmon")
-    except InputError as error:
-        print(f"seqmon: {error}", file=sys.stderr)
-        sys.exit(2)
+    except Exception as error:
+        from seqmon.pipeline.problems import PREFIX, explain
+
+        if (explained := explain(error)) is None:
+            raise
+        print(PREFIX + explained[1], file=sys.stderr)
+        sys.exit(explained[0])

@@ -2,13 +2,12 @@
 
 import json
 import os
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
 import typer
-
-from seqmon.errors import InputError
 
 _STEPS = {
     "ingest": "ingesting.run",
@@ -36,16 +35,18 @@ def step(
     if threads := os.environ.get("OMP_NUM_THREADS"):
         os.environ.setdefault("POLARS_MAX_THREADS", threads)
 
-    from seqmon.config.load import load_config
-    from seqmon.pipeline import problems
+    from seqmon.pipeline import locking, problems
 
-    module, function = _STEPS[name].split(".")
-    try:
-        run = getattr(import_module(f"seqmon.pipeline.{module}"), function)
-        run(load_config(config, json.loads(overrides)), *arguments or ())
-    except InputError as error:
-        problems.record("error", str(error))
-        raise
+    with locking.claim_job() or nullcontext():
+        from seqmon.config.load import load_config
+
+        module, function = _STEPS[name].split(".")
+        try:
+            run = getattr(import_module(f"seqmon.pipeline.{module}"), function)
+            run(load_config(config, json.loads(overrides)), *arguments or ())
+        except Exception as error:
+            problems.record_failure(name, error)
+            raise
 
 
 def register(app: typer.Typer) -> None:

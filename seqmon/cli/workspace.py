@@ -36,7 +36,7 @@ def check(config: ConfigPath = CONFIG, as_of: AsOf = None) -> None:
 
 
 def run(context: typer.Context, as_of: AsOf = None) -> None:
-    """Run the weekly job. Any other option or target goes to Snakemake."""
+    """Run the weekly job. Any other option or target goes to Snakemake; --verbose shows all of its output."""
     from seqmon.pipeline import running
 
     raise typer.Exit(running.run(context.args, as_of))

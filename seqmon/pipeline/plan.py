@@ -14,6 +14,8 @@ from seqmon.errors import InputError
 from seqmon.extracts.locate import fingerprints, joined_files, source_files
 from seqmon.ledger.reviews import reviews_digest
 from seqmon.ledger.store import reading
+from seqmon.pipeline.hooks import explaining
+from seqmon.pipeline.recovery import provide_epoch
 from seqmon.pipeline.settings import checked_config, provide_demo_data
 
 _WORDING = {"title", "events"}
@@ -60,13 +62,12 @@ class Plan:
     @classmethod
     def for_snakemake(cls, settings: Any) -> Self:
         """From its `--configfile` and `--config`. A mistake ends the run as it would any command."""
-        try:
+        with explaining():
             if len(settings.configfiles) > 1:
                 raise InputError("give one --configfile: it replaces config/config.yaml, and is not merged with it")
-            return cls(Path(next(iter(settings.configfiles), DEFAULT_PATH)), settings.config)
-        except InputError as error:
-            print(f"seqmon: {error}", file=sys.stderr)
-            raise SystemExit(2) from None
+            plan = cls(Path(next(iter(settings.configfiles), DEFAULT_PATH)), settings.config)
+            provide_epoch()
+            return plan
 
     def ingest_digest(self, name: str) -> str:
         source, indicators = self.config.sources[name], self.config.indicators_of(name)

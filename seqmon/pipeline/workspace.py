@@ -35,6 +35,7 @@ def create(folder: Path, *, demo: bool) -> None:
     else:
         for source in ("surgery", "ed"):
             (folder / "data" / source).mkdir(parents=True, exist_ok=True)
-    shutil.copytree(_HOME / "workflow/profiles", folder / "workflow/profiles", dirs_exist_ok=True)
+    for examples in ("workflow/profiles", "workflow/schedule"):
+        shutil.copytree(_HOME / examples, folder / examples, dirs_exist_ok=True)
     shutil.copyfile(_HOME / DEFAULT_PATH if demo else Path(__file__).with_name("starter.yaml"), folder / DEFAULT_PATH)
     (folder / "Snakefile").write_text(_INCLUDING, encoding="utf-8")

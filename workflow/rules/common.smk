@@ -1,6 +1,6 @@
 # What all rules share. Each calls one step of the package; its `params` are a digest of the files and the
 # part of the config that the step uses, so that it reruns when those change and at no other time.
-from seqmon.pipeline import problems
+from seqmon.pipeline import hooks, recovery
 
 STEP = PLAN.command
 SHARDS = PLAN.shards
@@ -13,12 +13,12 @@ wildcard_constraints:
 
 
 onstart:
-    problems.clear()
+    hooks.on_start()
 
 
 onsuccess:
-    problems.show_warnings()
+    hooks.on_success()
 
 
 onerror:
-    problems.exit_if_input_was_bad()
+    hooks.on_error()

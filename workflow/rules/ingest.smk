@@ -4,6 +4,8 @@
 
 rule ingest:
     """Read, check and merge one source's files."""
+    input:
+        recovery.EPOCH,
     output:
         directory("results/ingest/{source}"),
     log:

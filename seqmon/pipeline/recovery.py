@@ -1,0 +1,57 @@
+"""Putting a workspace right after a run that did not end in good order, and clearing what is no longer used."""
+
+import time
+import uuid
+from pathlib import Path
+
+from seqmon._files import CACHE, PARTIAL, flush, remove, replacing
+
+EPOCH = Path(".snakemake/seqmon-epoch")
+"""An input of the first rule. Snakemake notices new extracts only by its records of each job, and where a record is
+lost or cut short it takes the old output as current. This file is renewed then, or goes when the records go."""
+
+_UNFINISHED = Path(".seqmon/unfinished")
+_WRITTEN_IN = ("results/**", "preview/**", "logs/**", ".seqmon/**", "reports", "state", "data")
+_UNUSED_SECONDS = 40 * 24 * 3600
+
+
+def provide_epoch() -> None:
+    if not EPOCH.exists():
+        distrust_results()
+
+
+def distrust_results() -> None:
+    """Have the next run redo every stage. The cache still spares it the parsing and the solving."""
+    with replacing(EPOCH) as file:
+        file.write_text(uuid.uuid4().hex, encoding="utf-8")
+
+
+def note_start() -> None:
+    _UNFINISHED.touch()
+    flush(_UNFINISHED.parent)
+
+
+def note_end() -> None:
+    _UNFINISHED.unlink(missing_ok=True)
+
+
+def recover() -> bool:
+    """Under the run's lock. Returns whether the last run was cut short."""
+    if not _UNFINISHED.exists():
+        return False
+    for folder in _WRITTEN_IN:
+        for path in list(Path().glob(f"{folder}/{PARTIAL}*")):
+            remove(path)
+    distrust_results()
+    note_end()
+    return True
+
+
+def prune_cache() -> None:
+    oldest = time.time() - _UNUSED_SECONDS
+    for path in [*CACHE.glob("parsed/*"), *CACHE.glob("solved/*/*")]:
+        # A parsed file's folder is touched when it is used, whereas a solved limit is only read.
+        times = path.stat()
+        if max(times.st_mtime, 0 if path.is_dir() else times.st_atime) < oldest:
+            # Renamed first, so that a kill cannot leave half of an entry.
+            remove(path.rename(path.with_name(f"{PARTIAL}{uuid.uuid4().hex}")))
