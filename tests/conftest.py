@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -15,3 +16,20 @@ def real():
     if not (SHARED / "real").is_dir():
         pytest.skip("the public data sets are not beside this checkout, in ../shared/real")
     return SHARED / "real"
+
+
+@pytest.fixture(scope="session")
+def built(tmp_path_factory, worker_id):
+    """`built(name, make)` is a folder that `make(folder)` has filled once, however many processes run the tests."""
+    base = tmp_path_factory.getbasetemp()
+    base = base if worker_id == "master" else base.parent
+
+    def built(name, make):
+        with FileLock(base / f"{name}.lock"):
+            if not (base / f"{name}.done").exists():
+                (base / name).mkdir(exist_ok=True)
+                make(base / name)
+                (base / f"{name}.done").touch()
+        return base / name
+
+    return built
