@@ -26,10 +26,11 @@ def built(tmp_path_factory, worker_id):
 
     def built(name, make):
         with FileLock(base / f"{name}.lock"):
-            if not (base / f"{name}.done").exists():
-                (base / name).mkdir(exist_ok=True)
+            if not (base / name).exists():
+                (base / name).mkdir()
                 make(base / name)
                 (base / f"{name}.done").touch()
+        assert (base / f"{name}.done").exists(), f"making {name} failed in an earlier test"
         return base / name
 
     return built

@@ -38,7 +38,7 @@ def describe(config: Config) -> Iterator[str]:
         source = sources[indicator.source]
         scored, pooled = stages.score(config, name, source.tables[name], source.account, as_of)
         yield f"\nIndicator {name}: {indicator.better} is better"
-        yield from map(_indented, _indicator(config, name, scored, pooled))
+        yield from map(_indented, _indicator(config, name, source.tables[name], scored, pooled))
 
 
 def _indented(line: str) -> str:
@@ -63,11 +63,16 @@ def _source(config: Config, account: Account) -> Iterator[str]:
     yield from (f"Note: {note}" for note in account.notes)
 
 
-def _indicator(config: Config, name: str, scored: pl.DataFrame, pooled: Pooled) -> Iterator[str]:
+def _indicator(
+    config: Config, name: str, ingested: pl.DataFrame, scored: pl.DataFrame, pooled: Pooled
+) -> Iterator[str]:
     indicator, source = config.indicators[name], config.source_of(name)
     units = [
-        counted(count, kind) for kind in ("hospital", "surgeon") if (count := scored[kind].drop_nulls().n_unique())
+        counted(count, kind) for kind in ("hospital", "surgeon") if (count := ingested[kind].drop_nulls().n_unique())
     ]
+    if "kind" in scored.columns:
+        # These rows are by unit, and a surgeon's cases are already in their hospital's.
+        scored = scored.filter(kind="hospital")
     yield f"Units: {' and '.join(units) or 'none yet'}" + f", by {pooled.period}" * (pooled.spacing != "case")
     groups = {"Monitored": pl.col("state") == "monitored"} | {
         state.title(): pl.col("state") == state for state in ("pending", "excluded")
