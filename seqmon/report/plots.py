@@ -63,6 +63,25 @@ def primary(points: pl.DataFrame, signals: pl.DataFrame, chart: Row, x_label: st
     )
 
 
+def against_peers(points: pl.DataFrame, period: str, worse_is_up: bool) -> Figure:
+    rows = points.filter(chart="peers")
+    layers = [
+        line("Limit", "alert", rows, pl.coalesce("upper", "lower")),
+        line("Evidence of doing worse than the rest", "data", rows, "statistic"),
+    ]
+    latest = rows.drop_nulls("statistic").tail(1)
+    standing = "It is past its limit now." if latest["signal"].any() else "It is within its limit now."
+    return Figure(
+        "Against the movement that units share",
+        f"CUSUM against the other units {_dates(rows)}. {standing}",
+        Axis(period.title(), "date"),
+        Axis(f"Weight of evidence (worse is {'up' if worse_is_up else 'down'})", include=(0,)),
+        layers,
+        "half",
+        f"{standing} This leaves out what moved all units alike, and does not set the status.",
+    )
+
+
 def lives(points: pl.DataFrame, signals: pl.DataFrame, events: str, fewer_is_better: bool) -> Figure:
     own = points.filter(chart="lives")
     total = own["statistic"][-1]

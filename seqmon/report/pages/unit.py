@@ -91,6 +91,10 @@ class UnitPages:
     def _comparisons(self, unit: Row, cases: pl.DataFrame | None) -> Iterator[Figure | None]:
         if cases is not None and cases["risk"].count() and np.ptp(everyone := self._all_risks(unit["indicator"])) > 0:
             yield peer_plots.case_mix(cases["risk"].to_numpy(), everyone, unit["kind"])
+        if (points := self.findings.points(unit)).filter(chart="peers")["statistic"].count():
+            name = unit["indicator"]
+            worse_is_up = self.findings.config.indicators[name].better == "lower"
+            yield plots.against_peers(points, self.findings.pooled[name].period, worse_is_up)
         if unit["funnel_value"] is not None:
             yield peers.funnel(self.findings, unit["indicator"], unit["kind"], own=unit["unit"])
 
