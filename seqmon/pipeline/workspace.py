@@ -17,6 +17,13 @@ from seqmon.pipeline.workspace import SNAKEFILE
 
 
 include: SNAKEFILE
+
+
+# Snakemake takes its default target from this file, and never from an included one.
+rule weekly:
+    default_target: True
+    input:
+        rules.all.input,
 """
 
 

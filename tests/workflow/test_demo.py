@@ -1,0 +1,69 @@
+"""The demo, as a new user runs it."""
+
+import polars as pl
+import pytest
+
+from seqmon.demo import world
+from seqmon.procedures.registry import PROCEDURES
+from tests.pipeline.tiny import Tiny, seqmon
+
+
+def run_demo(folder):
+    assert seqmon("init", folder, "--demo") == 0
+    config = (folder / "config/config.yaml").read_bytes()
+    workspace = Tiny(folder)
+    (folder / "config/config.yaml").write_bytes(config)
+    result = workspace.command("run")
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.fixture(scope="module")
+def demo(built):
+    return built("demo", run_demo)
+
+
+def test_it_publishes_a_page_and_a_pdf_for_the_authority_each_hospital_and_each_surgeon(demo):
+    published = demo / "reports" / str(world.LAST_DAY)
+    assert (demo / "reports/latest").resolve() == published.resolve()
+    for name in (
+        "index.html",
+        "authority.pdf",
+        "design.html",
+        "design.pdf",
+        "status.csv",
+        "signals.csv",
+        "manifest.json",
+    ):
+        assert (published / name).stat().st_size
+    for form in ("html", "pdf"):
+        assert [len(list(published.glob(f"{kind}/*.{form}"))) for kind in ("hospitals", "surgeons")] == [6, 25]
+
+
+def test_status_csv_starts_with_its_fixed_columns_and_has_one_unit_a_row(demo):
+    status = pl.read_csv(demo / "reports/latest/status.csv")
+    assert (
+        ",".join(status.columns[:10])
+        == "indicator,hospital,surgeon,cases,observed,expected,status,first_alarm,last_alarm,last_case"
+    )
+    assert (status["hospital"].is_null() != status["surgeon"].is_null()).all()
+    assert not status.select("indicator", "hospital", "surgeon").is_duplicated().any()
+
+
+def test_every_page_says_that_its_data_is_simulated(demo):
+    for page in (demo / "reports/latest").rglob("*.html"):
+        assert "Simulated data" in page.read_text(encoding="utf-8")
+
+
+def test_every_procedure_is_drawn_in_a_report(demo):
+    figures = pl.scan_csv(demo / "reports/latest/figures/hospitals/*.csv", infer_schema=False)
+    titles = figures.select(pl.col("figure").str.split(":").list.first().unique()).collect()["figure"]
+    assert {procedure.title for procedure in PROCEDURES.values()} <= set(titles)
+
+
+def test_the_design_report_compares_procedures_at_one_rate_with_curves_and_contours(demo):
+    figures = pl.read_csv(demo / "reports/latest/figures/design.csv", infer_schema=False)
+    for size in ("small", "typical", "large"):
+        own = figures.filter(section=f"30-day mortality: {size}")
+        assert own.filter(figure="Chance of an alarm within a year")["series"].n_unique() > 10
+        assert own.filter(figure="How soon the alarm comes")["series"].n_unique() > 10
+    assert figures["figure"].str.starts_with("Paired CUSUM with secondary").any()
