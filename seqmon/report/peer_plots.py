@@ -94,7 +94,7 @@ def against_target(units: pl.DataFrame, names: Mapping[str, str], higher_is_bett
         .with_row_index("rank", 1)
     )
     target = ranked["target"][0]
-    layers = [Layer("Target", "target", np.array([0.0, len(ranked) + 1]), np.full(2, target))]
+    layers = [Layer("Target", "target", np.array([0.7, len(ranked) + 0.3]), np.full(2, target))]
     for standing, label, style in (
         ("meeting", "Meeting it", "better mark"),
         ("unclear", "Too close to call", "peer"),

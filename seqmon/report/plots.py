@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -15,10 +15,11 @@ from seqmon.report.svg import Figure, Layer, Svg, floats
 
 _MARKS = {"alarm": "Alarm", "alert": "Alert", "better": "Signal of improvement"}
 _SPARK_POINTS = 48
+_FEW_CASES = 30
 
 
-def line(label: str, style: str, rows: pl.DataFrame, y: str | pl.Expr, x: str = "date", *, keyed: bool = True) -> Layer:
-    return Layer(label, style, floats(rows[x]), floats(rows.with_columns(_y=y)["_y"]), keyed=keyed)
+def line(label: str, style: str, rows: pl.DataFrame, y: str | pl.Expr, x: str = "date", **options: Any) -> Layer:
+    return Layer(label, style, floats(rows[x]), floats(rows.with_columns(_y=y)["_y"]), **options)
 
 
 def plot_table(table: pl.DataFrame, title: str) -> Svg:
@@ -33,6 +34,15 @@ def plot_table(table: pl.DataFrame, title: str) -> Svg:
     return Figure(title, description, Axis("Observation", "count"), Axis(title), layers).svg
 
 
+def with_gaps(points: pl.DataFrame, periods: pl.DataFrame) -> pl.DataFrame:
+    """The points of charts by period, with an empty one for each period that is missing or left out."""
+    dates = periods.filter(pl.col("date") >= points["date"].min(), pl.col("state") != "pending").select("date")
+    every = points.select(pl.col("chart").unique(maintain_order=True)).join(
+        dates, how="cross", maintain_order="left_right"
+    )
+    return every.join(points, on=["chart", "date"], how="left", maintain_order="left")
+
+
 def primary(points: pl.DataFrame, signals: pl.DataFrame, chart: Row, x_label: str, worse_is_up: bool) -> Figure:
     """The chart that sets the status, with its twin for improvement if the two share an axis."""
     own = points.filter(chart="primary")
@@ -41,9 +51,11 @@ def primary(points: pl.DataFrame, signals: pl.DataFrame, chart: Row, x_label: st
     better = points.filter(chart="better") if is_cusum else points.clear()
     limit = pl.coalesce("upper", "lower")
     layers = [
-        *(line("Alarm limit", "alarm", own, side) for side in ("lower", "upper")),
-        line("Alert limit", "alert", own if is_cusum else own.clear(), pl.col("alert_limit") * limit.sign()),
-        line("Limit for improvement", "better", better, limit),
+        *(line("Alarm limit", "alarm", own, side, steps=is_cusum) for side in ("lower", "upper")),
+        line(
+            "Alert limit", "alert", own if is_cusum else own.clear(), pl.col("alert_limit") * limit.sign(), steps=True
+        ),
+        line("Limit for improvement", "better", better, limit, steps=True),
         line("Centre", "centre", own, "centre"),
         line("Evidence of better results", "second", better, "statistic"),
         line("Evidence of worse results" if is_cusum else chart["title"], "data", own, "statistic"),
@@ -89,6 +101,7 @@ def lives(points: pl.DataFrame, signals: pl.DataFrame, events: str, fewer_is_bet
         line("As expected", "centre", own, pl.lit(0.0)),
         line("Alarm limit", "alarm", own, pl.coalesce("lower", "upper")),
         line(f"Expected minus observed {events}", "data", own, "statistic"),
+        line("Each operation", "dot", own if len(own) <= _FEW_CASES else own.clear(), "statistic"),
         *(
             line(label, f"{level} mark", own.join(signals.filter(level=level), on="index", how="semi"), "statistic")
             for level, label in _MARKS.items()

@@ -76,6 +76,8 @@ class Layer:
     names: Sequence[str] = ()
     """Text beside each marker."""
     keyed: bool = True
+    steps: bool = False
+    """Each value holds until the next, as a limit does."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,7 @@ class Figure:
     @property
     def svg(self) -> Svg:
         width, height, x_ticks, y_ticks = _SIZES[self.size]
-        left, right, top, bottom = {"small": (27, 6, 7, 14), "spark": (2, 3, 3, 3)}.get(self.size, (46, 14, 24, 38))
+        left, right, top, bottom = {"small": (27, 6, 7, 14), "spark": (2, 3, 3, 3)}.get(self.size, (46, 22, 24, 38))
         layers = self.drawn
         xs = np.concatenate([np.empty(0), *(layer.x for layer in layers)])
         ys = np.concatenate([np.empty(0), *(y for layer in layers for y in (layer.y, layer.top) if y is not None)])
@@ -162,9 +164,12 @@ def _path(layer: Layer, x_scale: Scale, y_scale: Scale) -> str:
     known = np.flatnonzero(np.isfinite(x + y))
     path = []
     for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(known) else ():
-        points = _points(x[run], y[run])
+        across, down = x[run], y[run]
+        if layer.steps:
+            across, down = np.repeat(across, 2)[1:], np.repeat(down, 2)[:-1]
+        points = _points(across, down)
         if layer.top is not None:
-            path.append(f"M{' '.join(points + _points(x[run], y_scale(layer.top[run]))[::-1])}z")
+            path.append(f"M{' '.join(points + _points(across, y_scale(layer.top[run]))[::-1])}z")
         else:
             # A lone point between gaps still shows, as a dot.
             path.append(f"M{' '.join(points)}{'h.1' * (len(points) == 1)}")

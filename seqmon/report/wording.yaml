@@ -1,7 +1,7 @@
 # Replace any of these under `reports: {wording: …}` in the config. A replacement may use the same {slots}.
 simulated: Simulated data. No real patient, surgeon or hospital is described.
 confidential_authority: Confidential. It names surgeons, and is not for onward distribution.
-confidential_unit: Confidential, for {name}.
+confidential_unit: Confidential. It is for this {kind} and the authority.
 pseudonymised: Surgeons appear under pseudonyms. Hospitals are named.
 public: For publication. Counts from 1 to 7 are withheld, and the rest are rounded to the nearest 5.
 

@@ -76,6 +76,10 @@ class UnitPages:
             findings.rows_kind(name),
         )
         points, signals = findings.points(unit), findings.signals_of(unit)
+        if rows_kind == "counts" and len(points):
+            points = plots.with_gaps(
+                points.filter(pl.col("chart").is_in(["primary", "better"])), findings.periods(unit)
+            )
         if len(points.filter(chart="lives")):
             yield plots.lives(points, signals, findings.events(name), indicator.better == "lower")
         elif len(periods := findings.periods(unit)):
