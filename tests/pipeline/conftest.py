@@ -1,0 +1,3 @@
+from tests.pipeline.fixtures import alarmed, tiny
+
+__all__ = ["alarmed", "tiny"]
