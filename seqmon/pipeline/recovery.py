@@ -4,7 +4,7 @@ import time
 import uuid
 from pathlib import Path
 
-from seqmon._files import CACHE, PARTIAL, flush, remove, replacing
+from seqmon._files import CACHE, PARTIAL, flush, remove, replacing, scratch
 
 EPOCH = Path(".snakemake/seqmon-epoch")
 """An input of the first rule. Snakemake notices new extracts only by its records of each job, and where a record is
@@ -32,6 +32,8 @@ def note_start() -> None:
 
 
 def note_end() -> None:
+    for folder in _parsed_since_the_start():
+        flush(*folder.iterdir(), folder)
     _UNFINISHED.unlink(missing_ok=True)
 
 
@@ -42,8 +44,11 @@ def recover() -> bool:
     for folder in _WRITTEN_IN:
         for path in list(Path().glob(f"{folder}/{PARTIAL}*")):
             remove(path)
+    # A power cut can leave empty files in a folder that was renamed into place.
+    for path in _parsed_since_the_start():
+        _evict(path)
     distrust_results()
-    note_end()
+    _UNFINISHED.unlink()
     return True
 
 
@@ -53,5 +58,16 @@ def prune_cache() -> None:
         # A parsed file's folder is touched when it is used, whereas a solved limit is only read.
         times = path.stat()
         if max(times.st_mtime, 0 if path.is_dir() else times.st_atime) < oldest:
-            # Renamed first, so that a kill cannot leave half of an entry.
-            remove(path.rename(path.with_name(f"{PARTIAL}{uuid.uuid4().hex}")))
+            _evict(path)
+
+
+def _parsed_since_the_start() -> list[Path]:
+    start = _UNFINISHED.stat().st_mtime
+    folders = (folder for folder in CACHE.glob("parsed/*") if not folder.name.startswith(PARTIAL))
+    return [folder for folder in folders if any(file.stat().st_mtime >= start for file in folder.iterdir())]
+
+
+def _evict(path: Path) -> None:
+    # Renamed first, so that a kill cannot leave half of an entry.
+    with scratch(path.parent) as gone:
+        path.rename(gone)

@@ -95,7 +95,7 @@ class _Output:
         self._log, self._everything = log, everything
         self._unseen: deque[str] = deque(maxlen=_LAST_LINES)
         self._explained = self._disk_is_full = False
-        self._finished = ""
+        self._finished = self._total = ""
 
     def read(self, lines: Iterable[str]) -> None:
         for line in (line.rstrip("\n") for line in lines):
@@ -127,9 +127,11 @@ class _Output:
         if finished := re.fullmatch(r"Finished jobid: \d+ \(Rule: (\w+)\)", line):
             self._finished = finished[1]
         elif done := re.match(r"(\d+) of (\d+) steps", line):
-            return f"[{done[1]}/{done[2]}] {'done' if self._finished == 'all' else self._finished}"
+            # Snakemake's own total here ignores --until.
+            return f"[{done[1]}/{self._total or done[2]}] {'done' if self._finished == 'all' else self._finished}"
         elif total := re.fullmatch(r"total +(\d+)", line):
-            return f"Running {total[1]} jobs; the log is {self._log.path}"
+            self._total = total[1]
+            return f"Jobs to run: {total[1]}. The log is {self._log.path}"
         elif line.startswith("Nothing to be done"):
             return "Nothing to be done: the results are up to date."
         return None

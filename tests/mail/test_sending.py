@@ -13,6 +13,7 @@ import trustme
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
+from seqmon.config.load import load_config
 from seqmon.mail.smtp import PASSWORD
 from seqmon.pipeline import locking
 from tests.pipeline.tiny import ENVIRONMENT, SEQMON, operations, seqmon
@@ -251,3 +252,10 @@ def test_only_one_plain_address_is_taken(tiny, capsys, address):
     tiny.configure(mail={"from": "seqmon@example.org", "authority": address})
     assert seqmon("send") == 2
     assert "mail.authority.1" in capsys.readouterr().err
+
+
+def test_a_code_keeps_its_leading_zeros_so_that_007s_reader_never_gets_7s_report(tiny):
+    tiny.configure(mail={"from": "seqmon@example.org", "surgeons": {"007": "a@example.org"}})
+    path = Path("config/config.yaml")
+    path.write_text(path.read_text().replace('"007"', "007"))
+    assert list(load_config().mail.surgeons) == ["007"]

@@ -35,7 +35,11 @@ def test_a_correction_is_a_revision_that_says_what_changed_and_leaves_the_first_
         assert alarmed.published() == [WEEK, f"{WEEK}-r2"]
     assert alarmed.contents(WEEK) == before
     changes = alarmed.manifest()["changes"]
-    assert (changes["revises"], changes["inputs"], changes["config"]) == (WEEK, {"data/surgery/2-Ames.csv": "added"}, [])
+    assert (changes["revises"], changes["inputs"], changes["config"]) == (
+        WEEK,
+        {"data/surgery/2-Ames.csv": "added"},
+        [],
+    )
     assert changes["signals"][alarm] == "withdrawn"
     assert [(one["hospital"], one["surgeon"], one["before"]) for one in changes["statuses"]] == [
         ("", "Ames", "alarm"),
