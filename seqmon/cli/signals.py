@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from seqmon.cli.people import By, acting
-from seqmon.errors import InputError
+from seqmon.cli.workspace import day_option
 
 _COLUMNS = (
     *("id", "indicator", "kind", "unit", "level", "date", "first_shown", "episode", "stage", "owner", "due"),
@@ -63,7 +63,7 @@ def review(
     from seqmon.ledger.history import History
 
     store.require_ledger()
-    day, is_step = _day(due) if due is not None else None, bool(stage or owner or due or (note and not sign_off))
+    day, is_step = day_option("--due", due), bool(stage or owner or due or (note and not sign_off))
     with store.writing() if is_step or sign_off else store.reading() as ledger:
         history = History(ledger)
         episodes = dict.fromkeys(reviews.find(history, given).episode for given in ids)
@@ -79,13 +79,6 @@ def review(
     print("\n".join(map(_printable, lines)))
     if is_step:
         print(f"Recorded. The next run shows it; to revise the latest reports now: seqmon run --as-of {as_of}")
-
-
-def _day(text: str) -> dt.date:
-    try:
-        return dt.date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"--due: {text!r} is not a date of the form 2024-01-31") from None
 
 
 def _state(row: dict[str, Any]) -> str:

@@ -1,13 +1,23 @@
 """`seqmon init`, `check` and `run`."""
 
+import datetime as dt
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from seqmon.errors import InputError
+
 ConfigPath = Annotated[Path, typer.Option("--config", "--configfile", help="The config file.")]
 AsOf = Annotated[str | None, typer.Option(metavar="DATE", help="Report as of this date; by default the data's last.")]
 CONFIG = Path("config/config.yaml")
+
+
+def day_option(flag: str, text: str | None) -> dt.date | None:
+    try:
+        return None if text is None else dt.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{flag}: {text!r} is not a date of the form 2024-01-31") from None
 
 
 def init(
@@ -39,7 +49,7 @@ def run(context: typer.Context, as_of: AsOf = None) -> None:
     """Run the weekly job. Any other option or target goes to Snakemake; --verbose shows all of its output."""
     from seqmon.pipeline import running
 
-    raise typer.Exit(running.run(context.args, as_of))
+    raise typer.Exit(running.run(context.args, day_option("--as-of", as_of)))
 
 
 def register(app: typer.Typer) -> None:

@@ -23,7 +23,7 @@ _TALKATIVE = ("--verbose", "-p", "--printshellcmds", "--show-failed-logs", "--de
 _LAST_LINES = 30
 
 
-def run(options: Sequence[str], as_of: str | None) -> int:
+def run(options: Sequence[str], as_of: dt.date | None) -> int:
     """Returns the exit code."""
     if _has(options, "--directory") or "-d" in options:
         raise InputError("--directory: go to the workspace's folder, and run seqmon there.")
@@ -44,7 +44,7 @@ def run(options: Sequence[str], as_of: str | None) -> int:
     return code
 
 
-def _command(options: Sequence[str], as_of: str | None) -> list[str]:
+def _command(options: Sequence[str], as_of: dt.date | None) -> list[str]:
     # Snakemake's own lock stays behind after a kill.
     command = [sys.executable, "-m", "snakemake", *options, "--nolock", "--rerun-incomplete"]
     if not _has(options, "-c", "--cores", "-j", "--jobs", "--profile"):
@@ -56,15 +56,8 @@ def _command(options: Sequence[str], as_of: str | None) -> list[str]:
         if not {"--config", "-C"} & set(command):
             command.append("--config")
         place = next(place for place, word in enumerate(command) if word in ("--config", "-C"))
-        command.insert(place + 1, f"as_of={_day(as_of)}")
+        command.insert(place + 1, f"as_of={as_of}")
     return command
-
-
-def _day(text: str) -> dt.date:
-    try:
-        return dt.date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"--as-of: {text!r} is not a date of the form 2024-01-31") from None
 
 
 def _has(options: Sequence[str], *flags: str) -> bool:

@@ -5,11 +5,10 @@ from tests.pipeline import killing
 from tests.pipeline.tiny import day, seqmon
 
 
-def wait_for(tiny, pattern, since):
-    """Until a job's log or output shows that the run has come that far."""
-    deadline = time.monotonic() + 600
+def wait_for(tiny, process, pattern, since):
+    """Until a job's log shows that the run has come that far."""
     while not any(path.lstat().st_mtime > since for path in tiny.folder.glob(pattern)):
-        assert time.monotonic() < deadline
+        assert process.poll() is None
         time.sleep(0.02)
 
 
@@ -25,7 +24,7 @@ def test_after_three_kills_the_next_run_ends_as_an_unbroken_one_and_later_runs_d
 
     for target, log in (("group", "ingest/*.log"), ("group", "render_html/*.log"), ("parent", "score.log")):
         since, process = time.time(), killing.start(tiny)
-        wait_for(tiny, f"logs/{log}", since)
+        wait_for(tiny, process, f"logs/{log}", since)
         assert killing.kill(process, target)
         assert killing.is_whole(tiny)
     (tiny.folder / "reports/.partial-left").mkdir()
