@@ -51,7 +51,6 @@ indicators:
     source: visits
     outcome: minutes > 480          # `minutes` is the time from arrival to departure
     better: lower
-    smallest_change: 0.005          # an alarm also needs a change of half a point
     baseline: {from: 2022-01-01, to: 2023-12-31}
     supporting: [ewma, shewhart]    # by default, every procedure that suits
   pain:

@@ -1,0 +1,29 @@
+"""A province's visits, ingested by seqmon and by bare polars."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+
+from benchmarks.speed.timing import Line, python, seqmon
+from benchmarks.speed.weekly import workspace
+from seqmon.demo.world import SIZES
+
+_BARE = """
+import polars as pl
+times = pl.col("Arrived", "Left").str.to_datetime("%Y-%m-%d %H:%M")
+visits = pl.scan_csv("data/demo/visits/*.csv", infer_schema=False).with_columns(times).unique("VisitID", keep="last")
+long_stay = (pl.col("Left") - pl.col("Arrived")).dt.total_minutes() > 480
+visits.group_by("Site", pl.col("Arrived").dt.date()).agg(cases=pl.len(), events=long_stay.sum()).sink_parquet("bare.parquet")
+"""
+
+
+def measure(folder: Path) -> Iterator[Line]:
+    workspace(folder, SIZES["province"])
+    bare = python(folder, "-c", _BARE)
+    ours = seqmon(folder, "step", "--config", "config/config.yaml", "ingest", "visits")
+    files = ("bare.parquet", "results/ingest/visits/eight_hour.parquet")
+    totals = {pl.read_parquet(folder / file).select(pl.col("cases", "events").sum()).row(0) for file in files}
+    ratio = ours.seconds / bare.seconds
+    measured = f"{ours}, against {bare}: {ratio:.1f}×" + "; the counts differ" * (len(totals) > 1)
+    yield Line("ingest of 10 million visits", measured, "2× bare polars", ratio <= 2 and len(totals) == 1)
