@@ -20,6 +20,8 @@ def _shares_within_target(size: Size, generator: np.random.Generator, winter: Fl
     for week in range(world.WEEKS):
         wander[week] = 0.4 * wander[week - 1] + generator.normal(0, 0.16, size.hospitals)
     levels = np.resize([2.75, 1.75, 2.3, 2.45, 3.1, 2.05], size.hospitals)
+    better = world.BETTER_DEPARTMENT
+    wander[world.day_number(better.start) // 7 :, better.unit - 1] += np.log(better.size)
     shares = 1 / (1 + np.exp(-(levels - 0.25 * winter[:, None] + wander)))
     planted = world.WORSE_DEPARTMENT
     shares[world.day_number(planted.start) // 7 :, planted.unit - 1] -= planted.size

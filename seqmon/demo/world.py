@@ -36,6 +36,8 @@ WORSE_SURGEON = Planted(7, dt.date(2025, 9, 1), 2.5)
 BETTER_SURGEON = Planted(12, dt.date(2025, 1, 1), 0.3)
 WORSE_DEPARTMENT = Planted(4, dt.date(2026, 9, 7), 0.10)
 """The share seen within four hours falls by this."""
+BETTER_DEPARTMENT = Planted(2, dt.date(2026, 8, 3), 2.0)
+"""The odds of being seen within four hours are multiplied by this."""
 WORSE_PAIN = Planted(2, dt.date(2026, 1, 1), 1.5)
 """A hospital's pain scores rise by this many points."""
 NEWCOMER, NEWCOMER_STARTS = 23, dt.date(2025, 4, 1)

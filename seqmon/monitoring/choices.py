@@ -39,6 +39,8 @@ _DEFAULTS: Mapping[tuple[str, View | None], Mapping[str, Any]] = {
     ("ewma", "cases"): {"weight": 0.01},
     ("ewma", None): {"weight": 0.2},
     ("g-chart", None): {"limits": "probability"},
+    # A little above the usual 1, since a baseline's own error then raises the limit less.
+    ("cusum", "errors"): {"shift": 1.25},
     ("cusum", "periods"): {"odds_ratio": 1.5},
     ("sprt", "periods"): {"odds_ratio": 1.5},
     ("lr", "periods"): {"odds_ratio": 1.5},

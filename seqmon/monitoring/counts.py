@@ -69,15 +69,14 @@ class PeriodCounts(Watch):
         return {"periods": Series(rows["date"].to_numpy(), events, Counts(law["cases"], law["risk"]))}
 
     def typical_year(self, unit: Unit, year: Span) -> Year | None:
-        usable = unit.rows.filter(pl.col("cases") > 0, pl.col("expected").is_not_null())
-        if (first := usable.filter(year.holds).head(1)).is_empty():
-            first = usable.filter(pl.col("date") < year.start).tail(1)
-            if first.is_empty() or unit.rows.filter(year.holds, pl.col("cases") > 0).height:
-                return None
-        past = unit.rows.filter(pl.col("cases") > 0, pl.col("date") < year.start).tail(self._per_year)
-        cases = float(np.median((past if len(past) else first)["cases"]))
-        risk = expit(round(float(logit(first["expected"][0] / first["cases"][0])) * 4) / 4)
-        return BinomialYear(self._per_year, class_size(cases), round(float(risk), 6))
+        counted = unit.rows.filter(pl.col("cases") > 0)
+        past = counted.filter(pl.col("date") < year.start).tail(self._per_year)
+        known = past if len(past) else counted.head(1)
+        risks = known.with_columns(date=year.start).select(self._risks(unit.rows)).to_series().drop_nulls()
+        if known.is_empty() or risks.is_empty():
+            return None
+        risk = expit(round(float(logit(np.clip(risks.to_numpy().mean(), 1e-9, 1 - 1e-9))) * 4) / 4)
+        return BinomialYear(self._per_year, class_size(float(np.median(known["cases"]))), float(f"{risk:.9g}"))
 
     def periods(self, unit: Unit) -> pl.DataFrame:
         dates = unit.rows["date"]

@@ -1,9 +1,37 @@
 """Operations as days at risk, for the continuous-time CUSUM: an event counts on the day that it happens."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
 from seqmon._arrays import Floats, Integers
+from seqmon.monitoring.calendar import DAY, Calendar, Span
+from seqmon.monitoring.charts import Series
+from seqmon.monitoring.pooled import Reference
+from seqmon.outcomes.survival import DaysAtRisk
+
+
+def days_of(rows: pl.DataFrame, calendar: Calendar, references: Sequence[Reference]) -> Series:
+    """Every day whose events are all known, to the end of the last case's window. Pending cases count at once."""
+    first, window = max(calendar.start, rows["date"][0]), calendar.indicator.follow_up_days
+    stop = min(calendar.known_to, rows["date"][-1]) + (window + 1) * DAY
+    for phase in calendar.phases:
+        # A new baseline's model is not settled until its own last outcomes are known.
+        if phase.baseline and phase.baseline.stop - DAY > calendar.known_to:
+            stop = min(stop, phase.start)
+    days = max((stop - first).days, 0)
+    events, expected = np.zeros(days), np.zeros(days)
+    for phase, reference in zip(calendar.phases, references, strict=False):
+        cases = rows.filter(pl.col("state") != "excluded", phase.holds, Span(first, stop).holds)
+        if cases.is_empty():
+            continue
+        arrival = (cases["date"].to_numpy() - np.datetime64(first)).astype(np.int64)
+        patient = np.flatnonzero(cases["events"].to_numpy() == 1)
+        died = np.zeros_like(patient), patient, event_days(cases, window)[patient]
+        own = by_day(arrival, cases["risk"].to_numpy(), died, np.array(reference.hazard_shape), 1, days)
+        events, expected = events + own[0][0, :days], expected + own[1][0, :days]
+    return Series(np.datetime64(first) + np.arange(days), events, DaysAtRisk(expected))
 
 
 def hazard_shape(baseline: pl.DataFrame, window: int) -> list[float]:

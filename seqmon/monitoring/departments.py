@@ -13,7 +13,7 @@ from seqmon.monitoring.calendar import YEAR_DAYS, Calendar, Phase, Span
 from seqmon.monitoring.tables import LEAST_PERIODS
 from seqmon.monitoring.wander import Department, Scale, Wander
 from seqmon.outcomes import Counts
-from seqmon.outcomes.seasonal import Borrowed, Periods, Seasonal, fit_seasonal, log_odds
+from seqmon.outcomes.seasonal import MOST_CORRELATION, Borrowed, Periods, Seasonal, fit_seasonal, log_odds
 from seqmon.procedures import Laney, Xmr
 
 _Z = 1.959963984540054
@@ -152,5 +152,6 @@ def _department(fit: Seasonal, apart: Seasonal | None, baseline: pl.DataFrame) -
         size=fit.size,
         error_spread=round(fit.error_spread, 9),
         level_error=round(fit.level_error, 9),
+        unsettled=fit.correlation >= MOST_CORRELATION,
         ranges=ranges,
     )

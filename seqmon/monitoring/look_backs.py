@@ -20,7 +20,7 @@ def look_back(
     """A row of CHARTS for each test that the `most` recent scores allow."""
     recent = periods.filter(pl.col("state").is_in(["earlier", "monitored"]), pl.col("score").is_finite()).tail(most)
     rarer = pl.min_horizontal("expected", pl.col("cases") - pl.col("expected")).mean()
-    if len(recent) < _LEAST_PERIODS or (recent["low"].count() and recent.select(rarer).item() < _LEAST_EXPECTED):
+    if len(recent) < _LEAST_PERIODS or ("low" in recent.columns and recent.select(rarer).item() < _LEAST_EXPECTED):
         return
     for chosen in charts:
         defaults = {"alpha": alpha, "seed": seed, "runs": max(_RUNS, round(20 / alpha))}

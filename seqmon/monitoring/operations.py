@@ -11,7 +11,7 @@ import polars as pl
 
 from seqmon.errors import InputError
 from seqmon.monitoring import days_at_risk, diagnostics, risk
-from seqmon.monitoring.calendar import DAY, Phase, Span, add_months
+from seqmon.monitoring.calendar import DAY, YEAR_DAYS, Phase, Span, add_months
 from seqmon.monitoring.case_years import OperationsYear, pairs_law
 from seqmon.monitoring.cases import KNOWN, CaseWatch
 from seqmon.monitoring.charts import Series
@@ -23,10 +23,12 @@ from seqmon.monitoring.references import near_miss_model, reference_for
 from seqmon.monitoring.watch import MONITORED, Unit
 from seqmon.monitoring.workload import History, Workload
 from seqmon.outcomes import Binary, PooledCounts
-from seqmon.outcomes.survival import DaysAtRisk
 from seqmon.procedures import Cusum, Vlad
 
 _Z = 1.959963984540054
+# A small unit's growth takes years to show in its counts. So once it has spent more than its budget, by over a fifth
+# of a year's, the excess is taken from its next limits, down to half the budget.
+_FORGIVEN, _LEAST_SHARE = 0.2, 0.5
 
 
 class Operations(CaseWatch):
@@ -77,7 +79,7 @@ class Operations(CaseWatch):
         if any(chosen.view == "pairs" for chosen in self.chosen):
             series["pairs"] = self._pairs(rows)
         if any(chosen.view == "days" for chosen in self.chosen):
-            series["days"] = self._days(unit)
+            series["days"] = days_at_risk.days_of(unit.rows, self.calendar, self.pooled.references)
         return series
 
     def typical_year(self, unit: Unit, year: Span) -> OperationsYear | None:
@@ -140,29 +142,6 @@ class Operations(CaseWatch):
             dates, rows.select("near_miss", "events").to_numpy(), pairs_law(rows["risk"].to_numpy(), near_miss)
         )
 
-    def _days(self, unit: Unit) -> Series:
-        """Every day whose events are all known, to the end of the last case's window. Pending cases count at once."""
-        first, window = max(self.calendar.start, unit.rows["date"][0]), self.indicator.follow_up_days
-        stop = min(self.calendar.known_to, unit.rows["date"][-1]) + (window + 1) * DAY
-        for phase in self.calendar.phases:
-            # A new baseline's model is not settled until its own last outcomes are known.
-            if phase.baseline and phase.baseline.stop - DAY > self.calendar.known_to:
-                stop = min(stop, phase.start)
-        days = max((stop - first).days, 0)
-        events, expected = np.zeros(days), np.zeros(days)
-        for phase, reference in zip(self.calendar.phases, self.pooled.references, strict=False):
-            cases = unit.rows.filter(pl.col("state") != "excluded", phase.holds, Span(first, stop).holds)
-            if cases.is_empty():
-                continue
-            arrival = (cases["date"].to_numpy() - np.datetime64(first)).astype(np.int64)
-            patient = np.flatnonzero(cases["events"].to_numpy() == 1)
-            died = np.zeros_like(patient), patient, days_at_risk.event_days(cases, window)[patient]
-            own = days_at_risk.by_day(
-                arrival, cases["risk"].to_numpy(), died, np.array(reference.hazard_shape), 1, days
-            )
-            events, expected = events + own[0][0, :days], expected + own[1][0, :days]
-        return Series(np.datetime64(first) + np.arange(days), events, DaysAtRisk(expected))
-
     def _estimate(self, unit: Unit, series: Mapping[View, Series], part: slice, sign: int) -> Estimate:
         view = self.chosen[0].view
         own = series["cases" if view == "pairs" else view]
@@ -198,16 +177,22 @@ class Operations(CaseWatch):
     def _cusum_limits(
         self, unit: Unit, chosen: Chosen, plans: Sequence[tuple[dt.date, Workload, float]]
     ) -> Iterator[dict[str, Any]]:
-        cases = unit.rows.filter(MONITORED)
+        # Pending cases count, or a limit would move when their outcomes came in.
+        cases = unit.rows.filter(pl.col("state") != "excluded")
         dates, risks = cases["date"].to_numpy(), cases["risk"].to_numpy()
-        state = InControl(self._odds_ratio(chosen))
+        budgets = self.indicator.false_alarms
+        budget = budgets.alarm if chosen.role == "primary" else budgets.improvement
+        state, all_spent = InControl(self._odds_ratio(chosen)), 0.0
         stated = {phase.start for phase in self.calendar.phases if phase.reason}
         stops = [day for day, _, _ in plans[1:]] + [dt.date.max]
         for place, ((day, workload, error), stop) in enumerate(zip(plans, stops, strict=False)):
             fresh = place == 0 or day in stated
             state = InControl(state.odds_ratio, error) if fresh else replace(state, error=error)
-            row = self._solve(chosen, state, workload)
+            owed = all_spent / budget - float(self.calendar.clock(day) - self.calendar.clock(plans[0][0])) / YEAR_DAYS
+            share = round(max(1 - owed, _LEAST_SHARE), 2) if owed > _FORGIVEN else 1.0
+            row = self._solve(chosen, state, workload, share * budget, share * budgets.alert)
             state, spent = state.through(risks[Span(day, stop).within(dates)], row["limit"])
+            all_spent += spent
             yield row | {
                 "chart": chosen.chart,
                 "role": chosen.role,
@@ -220,22 +205,22 @@ class Operations(CaseWatch):
                 "method": "forward propagation",
             }
 
-    def _solve(self, chosen: Chosen, state: InControl, workload: Workload) -> dict[str, Any]:
-        budgets = self.indicator.false_alarms
+    def _solve(
+        self, chosen: Chosen, state: InControl, workload: Workload, budget: float, alerts: float
+    ) -> dict[str, Any]:
         assert isinstance(chosen.procedure, Cusum)
         given = chosen.procedure.limit if chosen.fixed else None
 
         def solve() -> dict[str, Any]:
-            budget = budgets.alarm if chosen.role == "primary" else budgets.improvement
             limit = given or round(state.limit_for(workload, budget), 6)
             row = {"limit": limit, "false_alarm": state.chance(workload, limit), "power": state.power(workload, limit)}
             if chosen.role == "primary":
-                row["alert_limit"] = alert = min(limit, round(state.limit_for(workload, budgets.alert), 6))
+                row["alert_limit"] = alert = min(limit, round(state.limit_for(workload, alerts), 6))
                 row["false_alert"] = state.chance(workload, alert)
             return row
 
         return self.solved.get(
-            (chosen.role, given, repr(budgets), state.fingerprint, workload.volume, workload.mix), solve
+            (chosen.role, given, budget, alerts, state.fingerprint, workload.volume, workload.mix), solve
         )
 
     def _odds_ratio(self, chosen: Chosen) -> float:

@@ -5,6 +5,7 @@ arms, the authority is the one unit, and a signal names the arm.
 """
 
 import datetime as dt
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -15,6 +16,7 @@ import polars as pl
 
 from seqmon.errors import InputError
 from seqmon.monitoring.calendar import Span, add_months
+from seqmon.monitoring.cases import KNOWN
 from seqmon.monitoring.charts import Path, Row, Series, procedure_of, spans_of
 from seqmon.monitoring.choices import Chosen, View, settings_of
 from seqmon.monitoring.estimates import independent_change
@@ -170,17 +172,24 @@ class RankGroups(Measurements):
                 ranks.group_by("group").mean().sort("rank", "group", descending=sign > 0)["group"][0]
             )
         others = pl.col("group") != group
-        subjects = (
-            so_far.with_columns(value=pl.col("events") - pl.col("events").filter(others).mean().over("visit"))
-            .drop_nulls("value")
-            .group_by("group", "subject", maintain_order=True)
-            .agg(pl.col("date").first(), pl.col("value").mean())
-        )
+        subjects = _subjects(so_far, others)
         own, rest = subjects.filter(~others), subjects.filter(others)["value"].to_numpy()
-        if own.is_empty() or len(rest) < 2 or not np.ptp(rest):
+        # An early signal has seen few subjects, so the spread is that of all the rest's so far.
+        usual = _subjects(unit.everyone.filter(others, KNOWN, pl.col("date") <= signal["date"]), others)["value"]
+        if own.is_empty() or not len(rest) or usual.n_unique() < 2:
             return signal
-        law = Values(rest.mean(), rest.std(ddof=1))
-        found = independent_change(own["value"].to_numpy(), law, sign, len(rest) ** -0.5)
+        law = Values(rest.mean(), usual.to_numpy().std(ddof=1))
+        found = independent_change(own["value"].to_numpy(), law, sign, 1 / math.sqrt(len(rest)))
         sizes = zip(("size", "size_low", "size_high"), found[1:], strict=True)
         signal |= {"began": own["date"][found.start], "measure": self.size_measure}
         return signal | {name: float(f"{size:.6g}") for name, size in sizes}
+
+
+def _subjects(rows: pl.DataFrame, others: pl.Expr) -> pl.DataFrame:
+    """Each subject's first date, and mean departure from the `others` at the same visits."""
+    return (
+        rows.with_columns(value=pl.col("events") - pl.col("events").filter(others).mean().over("visit"))
+        .drop_nulls("value")
+        .group_by("group", "subject", maintain_order=True)
+        .agg(pl.col("date").first(), pl.col("value").mean())
+    )

@@ -51,8 +51,9 @@ class SeasonalCounts(PeriodCounts):
             "method": list(self._method(pooled.period, "risk" in rows.columns)),
             "warnings": list(self._warnings(departments)),
         }
-        empty = rows.with_columns(kind=pl.lit(""), unit=pl.lit(""))
-        return pl.concat(parts) if parts else empty, pooled.model_copy(update=found)
+        scored = pl.concat(parts) if parts else rows.with_columns(kind=pl.lit(""), unit=pl.lit(""))
+        surgeon = pl.when(pl.col("kind") == "surgeon").then("unit")
+        return scored.with_columns(surgeon=surgeon), pooled.model_copy(update=found)
 
     def units(self, scored: pl.DataFrame, shard: int = 0, shards: int = 1) -> Iterator[Unit]:
         for (kind, code), rows in scored.partition_by("kind", "unit", as_dict=True).items():
@@ -185,6 +186,11 @@ class SeasonalCounts(PeriodCounts):
         latest = [list(own.values())[-1] for units in departments.values() for own in units.values() if own]
         if latest and not any(department.wander.harmonics for department in latest):
             yield "The baseline does not cover a whole year, so an ordinary season may be taken for a change."
+        if unsettled := sum(department.unsettled for department in latest):
+            yield (
+                f"At {unsettled} of {len(latest)} units the baseline itself holds a lasting change, so alarms may "
+                "reflect that change and not a new one. Consider excluding that time, or a new baseline."
+            )
         smallest = self.indicator.smallest_change or 0
         if deaf := sum(min(department.rate, 1 - department.rate) < smallest for department in latest):
             yield (

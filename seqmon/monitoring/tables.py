@@ -18,7 +18,7 @@ STATES = pl.Enum(["earlier", "monitored", "pending", "excluded"])
 LIMITS = pl.Schema(
     _UNIT
     | {
-        "chart": pl.String,  # `primary`, `better`, or a supporting chart's own name
+        "chart": pl.String,  # `primary`, `better`, `lives`, `peers`, or a supporting chart's own name
         "role": pl.String,  # primary, better, companion or supporting
         "start": pl.Date,  # the row holds from here until the chart's next row
         "fresh": pl.Boolean,  # the statistic starts again here
@@ -30,7 +30,7 @@ LIMITS = pl.Schema(
         "false_alarm": _NUMBER,  # a year, for the planned cases
         "false_alert": _NUMBER,
         "spent": _NUMBER,  # the false-alarm probability over the cases that came
-        "power": _NUMBER,  # within two years
+        "power": _NUMBER,  # within two years; under the seasonal model, within one
         "joint_chance": _NUMBER,  # that at least one supporting chart signals by luck in a year
         "method": pl.String,
     }

@@ -32,7 +32,7 @@ class Wander:
         return cls(
             class_size(fit.periods),
             fit.harmonics,
-            round(fit.correlation, 1),
+            round(fit.correlation, 1) + 0.0,
             max(round(20 * fit.correlation_error), 1) / 20,
             min(max(round(2 * fit.skew) / 2, -1.5), 1.5) + 0.0,
         )
@@ -78,6 +78,8 @@ class Department(BaseModel):
     size: float
     error_spread: float
     level_error: float
+    unsettled: bool
+    """Whether the baseline holds a lasting change."""
     ranges: dict[str, dict[str, float]]
     """The settings that the baseline gives each moving-range chart, if it varies."""
 

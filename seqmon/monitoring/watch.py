@@ -128,9 +128,8 @@ class Watch(ABC):
         for chart, path in paths.items():
             row = latest[chart]
             described = {key: row[key] for key in ("chart", "role", "procedure", "limit", "false_alarm")}
-            title = procedure_of(row["procedure"], row["settings"]).title + " against the common movement" * (
-                chart == "peers"
-            )
+            title = procedure_of(row["procedure"], row["settings"]).title
+            title += " against the common movement" if chart == "peers" else ""
             charts.append(described | {"title": title} | path.verdict(self.pooled.as_of))
             thin = self.by_case and row["role"] == "supporting"
             points.append(path.points(thin=thin).with_columns(chart=pl.lit(chart)))

@@ -16,9 +16,11 @@ from seqmon.outcomes.risk_model import expit, logit
 
 MOST_CARRIED = 0.5
 """No more of a residual than this is expected to linger, so that half of a lasting shift always stays in view."""
-_LEAST_PEERS = 3
-# Units' correlations lie about this far from their peers', or from what is usual where there are none.
-_AMONG_PEERS, _USUAL_CORRELATION, _AMONG_ALL = 0.2, 0.3, 0.3
+MOST_CORRELATION = 0.7
+"""A baseline that lingers more than this holds a lasting change. To take that as ordinary would blind the chart."""
+_LEAST_PEERS, _MANY_PEERS = 3, 10
+# Without peers, this correlation is usual, give or take as much; and peers are never taken to be quite alike.
+_USUAL_CORRELATION, _AMONG_ALL, _LEAST_AMONG_PEERS = 0.3, 0.3, 0.07
 # The sampling variance of a normal sample's skewness is 6/n, and units' own skewness varies by about this much.
 _SKEW_VARIANCE = 0.25
 
@@ -46,6 +48,9 @@ class Borrowed(NamedTuple):
     """For 2 harmonics and then 1, the median coefficients of those that could fit so many."""
     correlation: float = _USUAL_CORRELATION
     correlation_spread: float = _AMONG_ALL
+    skew: float = 0.0
+    most_harmonics: int = 2
+    """Of its own. Many peers know the season's finer shape better than one unit's two years do."""
 
     @classmethod
     def from_peers(cls, fits: Sequence["Seasonal"]) -> Self:
@@ -53,7 +58,11 @@ class Borrowed(NamedTuple):
             return cls()
         fuller = {count: [fit.coefficients for fit in fits if fit.harmonics == count] for count in (2, 1)}
         seasons = [(count, np.median(own, axis=0)) for count, own in fuller.items() if len(own) >= _LEAST_PEERS]
-        return cls(seasons, float(np.median([fit.own_correlation for fit in fits])), _AMONG_PEERS)
+        correlations, noise = np.array([(fit.own_correlation, fit.own_variance) for fit in fits]).T
+        between = max(float(correlations.var(ddof=1) - np.median(noise)), _LEAST_AMONG_PEERS**2)
+        spread = math.sqrt(between + _AMONG_ALL**2 / len(fits))
+        skew, most = float(np.median([fit.own_skew for fit in fits])), 1 if len(fuller[2]) >= _MANY_PEERS else 2
+        return cls(seasons, float(np.median(correlations)), spread, skew, most)
 
 
 @dataclass(frozen=True)
@@ -69,8 +78,11 @@ class Seasonal:
     sampling: float
     """The share of the variance that is binomial, and so grows when a period has fewer cases."""
     own_correlation: float
+    own_variance: float
+    """Of `own_correlation`."""
+    own_skew: float
     correlation: float
-    """Drawn towards the peers'."""
+    """Drawn towards the peers', as `skew` is."""
     correlation_error: float
     error_spread: float
     skew: float
@@ -140,7 +152,7 @@ def one_step(residuals: Floats, step: Integers, carried: float) -> Floats:
 def fit_seasonal(baseline: Periods, per_year: int, borrowed: Borrowed) -> Seasonal:
     """Fit a baseline of 4 or more periods, of which there are `per_year` in a year."""
     count, size = len(baseline.cases), float(np.median(baseline.cases))
-    harmonics = _affordable(baseline.season, per_year)
+    harmonics = min(_affordable(baseline.season, per_year), borrowed.most_harmonics)
     own, columns = 1 + 2 * harmonics, terms(baseline.season)
     coefficients = next((season for most, season in borrowed.seasons if most > harmonics), np.zeros(5)).copy()
     coefficients[:own] = 0
@@ -162,13 +174,14 @@ def fit_seasonal(baseline: Periods, per_year: int, borrowed: Borrowed) -> Season
     frequencies = 2 * np.pi * np.array([0, 1, 1, 2, 2][:own]) / per_year
     own_correlation, variance = _correlation(residuals, baseline.step, frequencies)
     trust = borrowed.correlation_spread**2 / (borrowed.correlation_spread**2 + variance)
-    correlation = min(max(trust * own_correlation + (1 - trust) * borrowed.correlation, 0.0), 0.9)
+    correlation = min(max(trust * own_correlation + (1 - trust) * borrowed.correlation, -0.2), MOST_CORRELATION)
     carried = carried_by(correlation)
     errors = one_step(residuals, baseline.step, carried)
     error_spread = max(math.sqrt(np.sum(errors**2) / (count - own)), least * math.sqrt(1 - carried**2))
     # The share of the wander that the fitted terms took for a season, which a new period's error gains.
     absorbed = min(0.5, float(np.sum(_spectrum(correlation, frequencies))) / count)
     wander = max(math.sqrt(np.mean(residuals**2) / (1 - absorbed)), least)
+    own_skew = float(np.mean((errors / error_spread) ** 3))
     return Seasonal(
         periods=count,
         size=size,
@@ -176,10 +189,12 @@ def fit_seasonal(baseline: Periods, per_year: int, borrowed: Borrowed) -> Season
         coefficients=coefficients,
         sampling=sampling,
         own_correlation=own_correlation,
+        own_variance=variance,
+        own_skew=own_skew,
         correlation=correlation,
         correlation_error=math.sqrt(trust * variance),
         error_spread=error_spread,
-        skew=float(np.mean((errors / error_spread) ** 3)) * _SKEW_VARIANCE / (_SKEW_VARIANCE + 6 / count),
+        skew=borrowed.skew + (own_skew - borrowed.skew) * _SKEW_VARIANCE / (_SKEW_VARIANCE + 6 / count),
         spread=wander * math.sqrt(1 + absorbed),
         level_error=wander * math.sqrt(absorbed),
         to_mean=_to_mean(combine(columns, coefficients) + baseline.offset, baseline.cases, rate),
