@@ -1,0 +1,1 @@
+"""The seeded study behind docs/validity.md."""

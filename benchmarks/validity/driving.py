@@ -1,0 +1,53 @@
+"""The workflow's own stages, run in memory on one indicator's rows."""
+
+import datetime as dt
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from seqmon.config.model import Config
+from seqmon.extracts.account import Account
+from seqmon.monitoring import stages
+from seqmon.monitoring.solved import Solved
+from seqmon.monitoring.stages import Monitored
+from seqmon.monitoring.watch import Unit, Watch
+
+NAME = "watched"
+_SOLVED = Solved()
+
+
+class Run(NamedTuple):
+    config: Config
+    watch: Watch
+    scored: pl.DataFrame
+    limits: pl.DataFrame
+    found: Monitored
+
+
+def config_of(rows: str, source: dict[str, Any] | None = None, **indicator: Any) -> Config:
+    columns = {"date": "date", "hospital": "hospital"} | ({"cases": "cases"} if rows == "counts" else {})
+    return Config.model_validate(
+        {
+            "authority": "Simulated",
+            "sources": {"rows": {"files": "none", "rows": rows, "columns": columns} | (source or {})},
+            "indicators": {NAME: {"source": "rows", "outcome": "events", "better": "lower"} | indicator},
+        }
+    )
+
+
+def run(
+    config: Config, rows: pl.DataFrame, as_of: dt.date | None = None, only: Callable[[Unit], bool] = lambda _: True
+) -> Run:
+    """`rows` are as `ingest` leaves them, in order of date."""
+    dates, spacing = rows["date"], "case"
+    if config.source_of(NAME).rows == "counts":
+        spacing = "month" if (dates.dt.day() == 1).all() else "week"
+    if "surgeon" not in rows.columns:
+        rows = rows.with_columns(surgeon=pl.lit(None, pl.String))
+    account = Account(source="rows", files=[], joined={}, first=dates[0], last=dates[-1], spacing=spacing, notes=[])
+    scored, pooled = stages.score(config, NAME, rows, account, as_of or dates[-1])
+    watch = stages.watch_for(config, NAME, pooled, _SOLVED)
+    units = list(filter(only, watch.units(scored)))
+    limits = stages.design(watch, units)
+    return Run(config, watch, scored, limits, stages.monitor(watch, units, limits))
