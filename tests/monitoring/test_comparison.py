@@ -1,0 +1,18 @@
+import pytest
+
+from seqmon.monitoring.comparison import compare
+
+
+@pytest.mark.parametrize("kind", ["operations", "counts"])
+def test_procedures_are_compared_at_one_rate_and_find_more_of_a_larger_change(make, kind):
+    if kind == "counts":
+        run = make.ed(make.weeks(1, units=1), supporting=["ewma", "xmr", "p-chart"])
+    else:
+        settings = {"follow_up_days": 30, "days_to_event": "days", "supporting": ["survival-cusum"]}
+        run = make.run(kind, make.operations(1, [150], years=3), **settings)
+    (typical,) = compare(run.watch, run.scored)
+    assert len(typical.entries) == 1 + len(run.watch.indicator.supporting)
+    for entry in typical.entries:
+        assert 0.015 < entry.false_alarm <= 0.02
+        assert entry.power == sorted(entry.power)
+        assert entry.power[-1] > 0.9

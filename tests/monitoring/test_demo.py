@@ -1,0 +1,55 @@
+import contextlib
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from seqmon.config.load import load_config
+from seqmon.demo import world
+from seqmon.demo.extracts import write_extracts
+from seqmon.extracts.ingest import ingest
+from seqmon.monitoring import stages
+from seqmon.monitoring.status import with_status
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """Its units and signals. Supporting charts set no status, and are left out."""
+    config = load_config(Path(__file__).parents[2] / "config/config.yaml")
+    indicators = {name: own.model_copy(update={"supporting": []}) for name, own in config.indicators.items()}
+    config = config.model_copy(update={"indicators": indicators})
+    with contextlib.chdir(tmp_path_factory.mktemp("demo")):
+        write_extracts(Path("data/demo"))
+        sources = {name: ingest(config, name) for name in config.sources}
+    pooled, found = {}, []
+    for name, indicator in config.indicators.items():
+        source = sources[indicator.source]
+        scored, pooled[name] = stages.score(config, name, source.tables[name], source.account, world.LAST_DAY)
+        watch = stages.watch_for(config, name, pooled[name])
+        units = list(watch.units(scored))
+        found.append(stages.monitor(watch, units, stages.design(watch, units)))
+    signals = pl.concat(own.signals for own in found).with_columns(closed=False)
+    return with_status(config, pooled, pl.concat(own.units for own in found), signals), signals
+
+
+@pytest.mark.parametrize(
+    ("indicator", "planted", "level"),
+    [
+        ("mortality", world.WORSE_SURGEON, "alarm"),
+        ("mortality", world.BETTER_SURGEON, "better"),
+        ("four_hour", world.WORSE_DEPARTMENT, "alarm"),
+        ("eight_hour", world.WORSE_DEPARTMENT, "alarm"),
+        ("four_hour", world.BETTER_DEPARTMENT, "better"),
+        ("pain", world.WORSE_PAIN, "alarm"),
+    ],
+)
+def test_each_planted_change_is_found_after_it_began(demo, indicator, planted, level):
+    code = (world.surgeon_code if indicator == "mortality" else world.hospital_code)(planted.unit)
+    assert demo[1].filter(indicator=indicator, unit=code, level=level)["date"].min() > planted.start
+
+
+def test_the_demo_shows_a_leaver_an_occasional_surgeon_and_an_improvement(demo):
+    status = {(indicator, unit): status for indicator, unit, status in demo[0]["indicator", "unit", "status"].rows()}
+    assert status["mortality", world.surgeon_code(world.LEAVER)] == "inactive"
+    assert status["mortality", world.surgeon_code(world.OCCASIONAL)] == "too_few"
+    assert status["four_hour", world.hospital_code(world.BETTER_DEPARTMENT.unit)] == "better"
