@@ -14,7 +14,8 @@ import polars as pl
 times = pl.col("Arrived", "Left").str.to_datetime("%Y-%m-%d %H:%M")
 visits = pl.scan_csv("data/demo/visits/*.csv", infer_schema=False).with_columns(times).unique("VisitID", keep="last")
 long_stay = (pl.col("Left") - pl.col("Arrived")).dt.total_minutes() > 480
-visits.group_by("Site", pl.col("Arrived").dt.date()).agg(cases=pl.len(), events=long_stay.sum()).sink_parquet("bare.parquet")
+days = visits.group_by("Site", pl.col("Arrived").dt.date()).agg(cases=pl.len(), events=long_stay.sum())
+days.sink_parquet("bare.parquet")
 """
 
 

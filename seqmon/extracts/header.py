@@ -4,12 +4,14 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 SEARCHED_ROWS = 60
 
 Cells = Sequence[str | None]
 
 
+@lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """A column's name without its case and spacing."""
     return re.sub(r"[\s_\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name)).casefold()

@@ -1,7 +1,6 @@
 """Typed columns from one batch of a file, with every bad cell noted on the way."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import polars as pl
 
@@ -37,7 +36,7 @@ class Reader:
         self.complain(table.overlong(), "", "the row has more cells than the header has names")
         for lookup in lookups:
             found = lookup.beside(table, source)
-            self._append({name: found[name] for name in lookup.names})
+            self.table = self.table.beside({name: found[name] for name in lookup.names})
             self._origins |= dict.fromkeys(map(fold, lookup.names), found.select(joins.FILE, joins.ROW))
 
     def all_rows(self, value: bool) -> pl.Series:
@@ -47,7 +46,7 @@ class Reader:
         """Offer a computed number to expressions, ahead of any column of that name."""
         self._derived[fold(name)] = values
         if name not in self.table:
-            self._append({name: pl.repeat(None, len(values), dtype=pl.String, eager=True)})
+            self.table = self.table.beside({name: pl.repeat(None, len(values), dtype=pl.String, eager=True)})
 
     def complain(self, wrong: pl.Series, column: str, cause: str, shown: pl.Series | None = None) -> None:
         """Note a problem. The message is the shown value, or else the cell, followed by the cause."""
@@ -113,12 +112,6 @@ class Reader:
 
     def clock_times(self, name: str) -> pl.Series:
         return self._noted(dates.clock_times(self.table, name))
-
-    def _append(self, columns: dict[str, pl.Series]) -> None:
-        table = self.table
-        added = [values.alias(f"added {name}") for name, values in columns.items()]
-        grid = table.grid[:, : len(table.header)].with_columns(added)
-        self.table = replace(table, header=[*table.header, *columns], grid=grid)
 
     def _noted(self, parsed: Parsed) -> pl.Series:
         self.complain(parsed.wrong, parsed.text.name, parsed.cause)

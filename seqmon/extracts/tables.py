@@ -74,6 +74,14 @@ class Table:
             wrong |= self.text_at(place).is_not_null()
         return wrong
 
+    def beside(self, columns: dict[str, pl.Series]) -> "Table":
+        """With further columns of text, in place of any cells past the last name."""
+        width = len(self.header)
+        added = [values.alias(f"added {name}") for name, values in columns.items()]
+        wider = replace(self, header=[*self.header, *columns], grid=self.grid[:, :width].with_columns(added))
+        wider._trimmed.update((place, text) for place, text in self._trimmed.items() if place < width)
+        return wider
+
     def filter(self, keep: pl.Series) -> "Table":
         return self if keep.all() else replace(self, grid=self.grid.filter(keep), rows=self.rows.filter(keep))
 
