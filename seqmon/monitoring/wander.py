@@ -32,7 +32,7 @@ class Wander:
         return cls(
             class_size(fit.periods),
             fit.harmonics,
-            round(fit.correlation, 1) + 0.0,
+            round(20 * fit.correlation) / 20,
             max(round(20 * fit.correlation_error), 1) / 20,
             min(max(round(2 * fit.skew) / 2, -1.5), 1.5) + 0.0,
         )
@@ -42,9 +42,11 @@ class Wander:
         correlation = np.clip(generator.normal(self.correlation, self.correlation_error, runs), -0.5, 0.95)
         series: Any = generator.standard_normal((self.baseline + periods, runs), dtype=np.float32)
         if self.skew:
-            # The lognormal law with this skewness, standardised.
-            shape = math.sqrt(math.log(2 * math.cosh(math.acosh(1 + self.skew**2 / 2) / 3) - 1))
-            series = np.expm1(shape * series - shape**2 / 2) / math.copysign(math.expm1(shape**2) ** 0.5, self.skew)
+            # Half the variance is lognormal, with all the skewness. The normal half keeps the other tail its length.
+            skew = self.skew * 2**1.5
+            shape = math.sqrt(math.log(2 * math.cosh(math.acosh(1 + skew**2 / 2) / 3) - 1))
+            series = np.expm1(shape * series - shape**2 / 2) / math.copysign(math.expm1(shape**2) ** 0.5, skew)
+            series = (series + generator.standard_normal(series.shape, dtype=np.float32)) / 2**0.5
         wander = series.astype(np.float64)
         wander[0] /= np.sqrt(1 - correlation**2)
         for period in range(1, len(wander)):

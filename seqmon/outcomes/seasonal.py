@@ -140,7 +140,7 @@ def combine(columns: Floats, coefficients: Floats) -> Floats:
 
 
 def carried_by(correlation: float) -> float:
-    return min(max(round(correlation, 1), 0.0), MOST_CARRIED)
+    return min(max(round(20 * correlation) / 20, 0.0), MOST_CARRIED)
 
 
 def one_step(residuals: Floats, step: Integers, carried: float) -> Floats:
