@@ -174,7 +174,10 @@ def fit_seasonal(baseline: Periods, per_year: int, borrowed: Borrowed) -> Season
     frequencies = 2 * np.pi * np.array([0, 1, 1, 2, 2][:own]) / per_year
     own_correlation, variance = _correlation(residuals, baseline.step, frequencies)
     trust = borrowed.correlation_spread**2 / (borrowed.correlation_spread**2 + variance)
-    correlation = min(max(trust * own_correlation + (1 - trust) * borrowed.correlation, -0.2), MOST_CORRELATION)
+    # Below 38 periods the correction falls short by up to about this much, and alike for all peers.
+    unseen = max(36 / max(count, 12) ** 2 - 0.025, 0.0)
+    correlation = trust * own_correlation + (1 - trust) * borrowed.correlation + unseen
+    correlation = min(max(correlation, -0.2), MOST_CORRELATION)
     carried = carried_by(correlation)
     errors = one_step(residuals, baseline.step, carried)
     error_spread = max(math.sqrt(np.sum(errors**2) / (count - own)), least * math.sqrt(1 - carried**2))
@@ -192,7 +195,7 @@ def fit_seasonal(baseline: Periods, per_year: int, borrowed: Borrowed) -> Season
         own_variance=variance,
         own_skew=own_skew,
         correlation=correlation,
-        correlation_error=math.sqrt(trust * variance),
+        correlation_error=math.sqrt(trust * variance + unseen**2),
         error_spread=error_spread,
         skew=borrowed.skew + (own_skew - borrowed.skew) * _SKEW_VARIANCE / (_SKEW_VARIANCE + 6 / count),
         spread=wander * math.sqrt(1 + absorbed),

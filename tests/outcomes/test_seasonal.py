@@ -53,3 +53,11 @@ def test_small_and_large_weeks_have_errors_of_about_one_size():
 def test_the_empirical_log_odds_are_finite_and_can_be_undone():
     shares = np.array([0, 0.3, 1])
     assert proportion(log_odds(shares, 50), 50) == pytest.approx(shares)
+
+
+def test_twelve_months_among_peers_do_not_understate_the_correlation():
+    generator = np.random.default_rng(6)
+    baselines = [periods_of(generator, 12, 0.4, 12) for _ in range(300)]
+    borrowed = Borrowed.from_peers([fit_seasonal(own, 12, Borrowed()) for own in baselines])
+    fit = fit_seasonal(baselines[0], 12, borrowed)
+    assert abs(fit.correlation - 0.4) < fit.correlation_error < 0.3
