@@ -12,7 +12,7 @@ import polars as pl
 from seqmon import __version__
 from seqmon._files import digest, file_digest
 from seqmon.pipeline.published import MANIFEST_FORMAT
-from seqmon.pipeline.rendering import _findings
+from seqmon.pipeline.rendering import findings_of
 from seqmon.pipeline.results import Results
 from seqmon.pipeline.revisions import Edition
 
@@ -58,7 +58,7 @@ def manifest_of(folder: Path, edition: Edition, revision: int, revision_notice: 
 
 def _reports(results: Results, files: Mapping[str, str]) -> Iterator[dict[str, Any]]:
     """Whose each report is, and which surgeons' open alarms it shows."""
-    findings, alarms = _findings(results, None), _surgeons_alarms(results)
+    findings, alarms = findings_of(results, None), _surgeons_alarms(results)
     reports = [("authority", "", results.config.authority, "index.html", "authority.pdf")]
     reports += [
         (kind, code, findings.name(kind, code), f"{stem}.html", f"{stem}.pdf")

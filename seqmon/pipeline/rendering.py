@@ -48,14 +48,14 @@ def preview(config: Config, target: str) -> None:
     results, path = Results(config), Path(target)
     kind = path.parent.name.removesuffix("s")
     if kind == "authority":
-        page = authority.page(_findings(results, None))
+        page = authority.page(findings_of(results, None))
     else:
-        codes = {Path(file).name: code for code, file in _findings(results, None).files[kind].items()}
+        codes = {Path(file).name: code for code, file in findings_of(results, None).files[kind].items()}
         code = {name.lower(): code for name, code in codes.items()}.get(path.stem.lower())
         if code is None:
             raise InputError(f"{target}: there is no such {kind}. {suggestion(path.stem, codes)}")
         shard = Shard(shard_of(kind, code, config.shards), config.shards)
-        page = UnitPages(_findings(results, shard)).page(kind, code)
+        page = UnitPages(findings_of(results, shard)).page(kind, code)
     text = Press(config).html(page)
     if path.suffix == ".pdf" and not pdf.can_print():
         raise InputError(pdf.MISSING_PANGO)
@@ -63,7 +63,7 @@ def preview(config: Config, target: str) -> None:
         file.write_bytes(pdf.to_pdf(text) if path.suffix == ".pdf" else text.encode())
 
 
-def _findings(results: Results, shard: Shard | None) -> Findings:
+def findings_of(results: Results, shard: Shard | None) -> Findings:
     """For a shard's units in full, or else for all units with only their primary charts."""
 
     def primary_only(table: str) -> pl.DataFrame:
@@ -84,14 +84,14 @@ def _findings(results: Results, shard: Shard | None) -> Findings:
 
 
 def _unit_pages(results: Results, shard: Shard) -> Iterator[Page]:
-    findings = _findings(results, shard)
+    findings = findings_of(results, shard)
     pages = UnitPages(findings)
     for kind, files in findings.files.items():
         yield from (pages.page(kind, code) for code in files if shard_of(kind, code, shard.of) == shard.number)
 
 
 def _authority_pages(results: Results, folder: Path) -> Iterator[Page]:
-    findings, reports = _findings(results, None), results.config.reports
+    findings, reports = findings_of(results, None), results.config.reports
     yield authority.page(findings)
     yield quality.page(findings)
     if reports.design:

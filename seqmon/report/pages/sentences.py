@@ -44,7 +44,7 @@ def change(findings: Findings, signal: Row) -> str:
 
 
 def change_in_brief(signal: Row) -> str:
-    parts = [
+    parts: list[Any] = [
         signal["size"] is not None and _sized(signal),
         signal["began"] and f"from about {formats.day(signal['began'])}",
         signal["shared"] and "shared",
