@@ -87,7 +87,9 @@ class Operations(CaseWatch):
             return None
         peers = self._peers_in(year)
         workload = History(unit.rows, unit.kind, self.calendar).before(year.start, peers)
-        return OperationsYear.like(workload, peers.mix, reference)
+        # Only the mix's shape is borrowed, so the phase's first serves all its years, and they share their classes.
+        mixes = (usual.mix for start, usual in self.pooled.peers.items() if reference.start <= start <= year.start)
+        return OperationsYear.like(workload, next(filter(None, mixes), []), reference)
 
     def periods(self, unit: Unit) -> pl.DataFrame:
         reach = _Z * pl.col("variance").sqrt()

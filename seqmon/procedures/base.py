@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
 
 import numpy as np
-import polars as pl
 import pydantic
 from pydantic import BeforeValidator, ConfigDict, Field
 
@@ -16,6 +15,7 @@ from seqmon.outcomes import Values
 from seqmon.outcomes.law import Law
 from seqmon.procedures import kernel
 from seqmon.procedures.chart import Chart
+from seqmon.procedures.chart import Columns as Columns
 
 MOST_OBSERVATIONS = 10**9
 
@@ -24,7 +24,6 @@ Direction = Annotated[Literal["up", "down", "both"], Field(description="the side
 Limit = Annotated[float, Field(gt=0, description="the level at which it signals")]
 Start = Annotated[int, Field(ge=1, le=MOST_OBSERVATIONS, description="the first index that may signal")]
 Reset = Annotated[bool, Field(description="restart the statistic after a signal")]
-Columns = dict[str, Any]
 
 _Class = TypeVar("_Class", bound=type)
 
@@ -101,7 +100,8 @@ class Sequential(Procedure):
     def _run(self, observed: Numbers, law: Law, after: Chart | None = None) -> Chart:
         """As `run`; with `after`, carry on from where that chart ended."""
         self._check_suits(law)
-        series = law.observe(observed)
+        # The table is made when first read, and the caller may have reused its array by then.
+        series = law.observe(observed).copy()
         settled = self._settled(law, len(series))
         assert settled.limit is not None
         state = settled._fresh_state(1, law, len(series)) if after is None else after._state.copy()
@@ -111,8 +111,7 @@ class Sequential(Procedure):
 
         levels = trace[0, :, 0]
         memory = dict(zip(settled._memory, trace[0, :, 1:].T, strict=True))
-        table = tabulate(settled._columns(memory, series, law), levels, settled.limit, first_index)
-        return Chart(settled, table, levels, state)
+        return Chart(settled, settled._columns(memory, series, law), levels, state, first_index)
 
     def _default_law(self) -> Law:
         return Values()
@@ -164,24 +163,3 @@ def limit_columns(direction: str, lower: Floats | float, upper: Floats | float) 
     """The limits of the sides that are watched."""
     up, down = sides(direction)
     return {"lower": lower if down else np.nan, "upper": upper if up else np.nan}
-
-
-def tabulate(columns: Columns, levels: Floats, limit: float, first_index: int = 1) -> pl.DataFrame:
-    """A chart's table: the five columns that all share, then the procedure's own."""
-    columns, length = {"lower": np.nan, "upper": np.nan} | columns, len(levels)
-    return pl.DataFrame(
-        [
-            pl.Series("index", np.arange(first_index, first_index + length)),
-            *(_column(name, columns.pop(name), length) for name in ("statistic", "lower", "upper")),
-            pl.Series("signal", levels >= kernel.threshold(limit)),
-            *(_column(name, values, length) for name, values in columns.items()),
-        ]
-    )
-
-
-def _column(name: str, values: Any, length: int) -> pl.Series:
-    if isinstance(values, pl.Series):
-        return values.alias(name)
-    array = np.array(np.broadcast_to(values, length))
-    # Adding 0 turns the −0 of a mirrored statistic into 0.
-    return pl.Series(name, array + 0.0, nan_to_null=True) if array.dtype.kind == "f" else pl.Series(name, array)

@@ -1,16 +1,20 @@
 """The results of running a procedure."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
-from seqmon._arrays import Floats
+from seqmon._arrays import Booleans, Floats
+from seqmon.procedures.kernel import threshold
 
 if TYPE_CHECKING:
     from seqmon.procedures.base import Procedure
     from seqmon.report.svg import Svg
+
+Columns = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +23,27 @@ class Chart:
 
     procedure: "Procedure"
     """The procedure as it ran, with every default filled in."""
-    table: pl.DataFrame
-    """One row an observation: `index, statistic, lower, upper, signal`, then the procedure's own columns."""
+    _columns: Columns = field(repr=False)
     _levels: Floats = field(repr=False)
     _state: Floats = field(repr=False, default_factory=lambda: np.empty((0, 0)))
+    _first_index: int = field(repr=False, default=1)
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        """One row an observation: `index, statistic, lower, upper, signal`, then the procedure's own columns."""
+        columns, length = {"lower": np.nan, "upper": np.nan} | self._columns, len(self._levels)
+        return pl.DataFrame(
+            [
+                pl.Series("index", np.arange(self._first_index, self._first_index + length)),
+                *(_column(name, columns.pop(name), length) for name in ("statistic", "lower", "upper")),
+                pl.Series("signal", self._signalling),
+                *(_column(name, values, length) for name, values in columns.items()),
+            ]
+        )
+
+    @property
+    def _signalling(self) -> Booleans:
+        return self._levels >= threshold(self.procedure.limit)  # type: ignore[attr-defined]
 
     @property
     def signals(self) -> list[int]:
@@ -65,3 +86,11 @@ class LookBack:
             "shift": float,
         }  # fmt: skip
         return pl.DataFrame({name: [getattr(self, name)] for name in schema}, schema=schema)
+
+
+def _column(name: str, values: Any, length: int) -> pl.Series:
+    if isinstance(values, pl.Series):
+        return values.alias(name)
+    array = np.array(np.broadcast_to(values, length))
+    # Adding 0 turns the −0 of a mirrored statistic into 0.
+    return pl.Series(name, array + 0.0, nan_to_null=True) if array.dtype.kind == "f" else pl.Series(name, array)

@@ -10,7 +10,7 @@ from seqmon._arrays import Floats
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures.alternative import AgainstAlternative
 from seqmon.procedures.base import Columns, Limit, limit_columns, parameters
-from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
+from seqmon.procedures.kernel import SILENT, drive, inlined, recursion
 
 
 @inlined
@@ -25,7 +25,7 @@ def step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     return level
 
 
-@compiled
+@recursion
 def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
     drive(step, parameters, state, block, trace)
 

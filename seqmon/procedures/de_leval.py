@@ -55,7 +55,7 @@ class DeLeval(WaldTests):
         either = Binary(1 - (1 - first) * (1 - second_alone))
         return (
             second.log_likelihood_ratio(observed[..., 1], self.second_odds_ratio**power),
-            either.log_likelihood_ratio(observed.max(axis=-1), self.either_odds_ratio**power),
+            either.log_likelihood_ratio(np.maximum(observed[..., 0], observed[..., 1]), self.either_odds_ratio**power),
         )
 
     def _constants(self, law: Paired) -> Sequence[float]:

@@ -11,7 +11,7 @@ from seqmon._arrays import Floats
 from seqmon.errors import InputError
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures.base import Columns, Direction, Sequential, limit_columns, parameters, sides
-from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
+from seqmon.procedures.kernel import SILENT, drive, inlined, recursion
 
 _DEPARTURE, _CENTRE, _VARIANCE, _MOST, _BEGUN = range(5)
 
@@ -45,7 +45,7 @@ def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     return max(rise if up else SILENT, -rise if down else SILENT)
 
 
-@compiled
+@recursion
 def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
     drive(_step, parameters, state, block, trace)
 

@@ -11,7 +11,7 @@ from seqmon._arrays import Floats
 from seqmon.errors import InputError
 from seqmon.outcomes import Binary
 from seqmon.procedures.base import Columns, Sequential, parameters, sides
-from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
+from seqmon.procedures.kernel import SILENT, drive, inlined, recursion
 
 _PATIENTS, _RISK, _HAZARD, _HAZARD_BEFORE, _CLOSED = range(5)
 _THREE_SIGMA_TAIL = 0.00135
@@ -41,7 +41,7 @@ def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     return max(short if up else SILENT, long if down else SILENT)
 
 
-@compiled
+@recursion
 def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
     drive(_step, parameters, state, block, trace)
 

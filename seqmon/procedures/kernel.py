@@ -36,6 +36,14 @@ def compiled(function: _Function) -> _Function:
     return njit(cache=True, nogil=True, error_model="numpy")(function)
 
 
+def recursion(function: _Function) -> _Function:
+    """As `compiled`, for a function that calls `drive`, and so makes no array.
+
+    It goes without numba's reference counts, which on each step's views can cost five times the step.
+    """
+    return njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+
+
 def threshold(limit: float) -> float:
     """The least level that signals. A point exactly on the limit does, however it was rounded."""
     return limit - 1e-11 * abs(limit) if math.isfinite(limit) else limit

@@ -12,7 +12,7 @@ from seqmon.errors import InputError
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures.alternative import AgainstShift
 from seqmon.procedures.base import Columns, limit_columns, parameters, sides
-from seqmon.procedures.kernel import SILENT, compiled, drive, inlined, strictly
+from seqmon.procedures.kernel import SILENT, drive, inlined, recursion, strictly
 
 _MEAN, _TOTAL, _A, _B = range(4)
 _LINLR, _EWLR, _EWLNLR = range(3)
@@ -37,7 +37,7 @@ def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     return strictly(odds / (1 + abs(odds)))
 
 
-@compiled
+@recursion
 def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
     drive(_step, parameters, state, block, trace)
 

@@ -12,7 +12,7 @@ from seqmon._arrays import Booleans, Floats
 from seqmon.outcomes.events import EventLaw
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures.base import Columns, Direction, Sequential, limit_columns, parameters, sides
-from seqmon.procedures.kernel import SILENT, compiled, drive, inlined, threshold
+from seqmon.procedures.kernel import SILENT, drive, inlined, recursion, threshold
 
 WARNING_LINE = threshold(2.0)
 RUN = 8
@@ -37,7 +37,7 @@ def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     return math.inf if memory[_RULE] else abs(score)
 
 
-@compiled
+@recursion
 def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
     drive(_step, parameters, state, block, trace)
 

@@ -12,7 +12,7 @@ from seqmon._arrays import Floats
 from seqmon.errors import InputError
 from seqmon.outcomes.paired import OUTCOMES, Paired
 from seqmon.procedures.base import Columns, CommaSeparated, Sequential, parameters
-from seqmon.procedures.kernel import compiled, drive, inlined, threshold
+from seqmon.procedures.kernel import drive, inlined, recursion, threshold
 
 Each = Annotated[tuple[Annotated[float, Field(gt=0)], ...] | None, CommaSeparated]
 """One number an outcome, or one for all."""
@@ -38,7 +38,7 @@ def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     return max(alone, runner_up)
 
 
-@compiled
+@recursion
 def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
     drive(_step, parameters, state, block, trace)
 

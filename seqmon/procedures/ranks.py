@@ -19,7 +19,6 @@ from seqmon.procedures.base import (
     limit_columns,
     parameters,
     sides,
-    tabulate,
 )
 from seqmon.procedures.boundaries import brownian_limit, random_walk_limit, shared_alpha, vostrikova_limit
 from seqmon.procedures.chart import Chart
@@ -82,7 +81,7 @@ class RankTest(Procedure):
             "completed": _whole(trace[:, recursion.COMPLETED]),
             "ended": trace[:, recursion.ENDED] == 1,
         }
-        return Chart(settled, tabulate(columns, levels, settled.limit), levels)
+        return Chart(settled, columns, levels)
 
     @abstractmethod
     def _limit_for(self, alpha: float, group_size: int, sides: int) -> float: ...

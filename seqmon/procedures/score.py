@@ -13,11 +13,11 @@ from seqmon._arrays import Floats, Numbers
 from seqmon.errors import InputError
 from seqmon.outcomes import Regression
 from seqmon.outcomes.law import ScalarLaw
-from seqmon.procedures.base import Columns, Direction, Sequential, Start, limit_columns, parameters, sides, tabulate
+from seqmon.procedures.base import Columns, Direction, Sequential, Start, limit_columns, parameters, sides
 from seqmon.procedures.boundaries import brownian_limit, darling_erdos_limit, shared_alpha, vostrikova_limit
 from seqmon.procedures.chart import Chart
 from seqmon.procedures.efficient_scores import MOST_PATIENTS, efficient_scores
-from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
+from seqmon.procedures.kernel import SILENT, drive, inlined, recursion
 
 _RISE, _FALL, _SUM, _LOWEST, _HIGHEST, _COUNT, _SQUARES, _SEEN = range(8)
 _POCOCK, _OBF, _CUSUM = range(3)
@@ -44,7 +44,7 @@ def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     return max(rise if up else SILENT, fall if down else SILENT)
 
 
-@compiled
+@recursion
 def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
     drive(_step, parameters, state, block, trace)
 
@@ -106,7 +106,7 @@ class ScoreTest(Sequential):
             levels[row] = each[furthest] if row + 1 >= self.start else SILENT
         columns = settled._columns({"rise": rise, "fall": fall, "seen": seen}, outcomes, law)
         columns["coefficient"] = pl.Series(names, dtype=pl.String)
-        return Chart(settled, tabulate(columns, levels, settled.limit), levels)
+        return Chart(settled, columns, levels)
 
     @abstractmethod
     def _asymptotic_limit(self, alpha: float, horizon: int, sides: int) -> float: ...

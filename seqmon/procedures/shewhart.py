@@ -8,7 +8,7 @@ from pydantic import Field
 from seqmon._arrays import Floats
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures.base import Columns, Direction, Sequential, limit_columns, parameters, sides
-from seqmon.procedures.kernel import SILENT, compiled, drive, inlined
+from seqmon.procedures.kernel import SILENT, drive, inlined, recursion
 
 
 @inlined
@@ -17,7 +17,7 @@ def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     return max(inputs[0] if up else SILENT, -inputs[0] if down else SILENT)
 
 
-@compiled
+@recursion
 def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
     drive(_step, parameters, state, block, trace)
 

@@ -12,7 +12,7 @@ from seqmon.errors import InputError
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures.alternative import AgainstAlternative
 from seqmon.procedures.base import Columns, Sequential, parameters
-from seqmon.procedures.kernel import SILENT, compiled, drive, inlined, threshold
+from seqmon.procedures.kernel import SILENT, drive, inlined, recursion, threshold
 
 _TESTS = 2
 
@@ -34,7 +34,7 @@ def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     return level
 
 
-@compiled
+@recursion
 def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
     drive(_step, parameters, state, block, trace)
 

@@ -9,7 +9,7 @@ from seqmon._arrays import Floats
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures.alternative import AgainstShift
 from seqmon.procedures.base import Columns, Direction, Sequential, limit_columns, parameters, sides
-from seqmon.procedures.kernel import SILENT, compiled, drive, inlined, strictly
+from seqmon.procedures.kernel import SILENT, drive, inlined, recursion, strictly
 
 _SUM, _COUNT = range(2)
 
@@ -22,7 +22,7 @@ def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     return strictly(max(memory[_SUM] if up else SILENT, -memory[_SUM] if down else SILENT) - slope * memory[_COUNT])
 
 
-@compiled
+@recursion
 def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
     drive(_step, parameters, state, block, trace)
 

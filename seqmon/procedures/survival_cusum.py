@@ -23,10 +23,9 @@ from seqmon.procedures.base import (
     Start,
     limit_columns,
     parameters,
-    tabulate,
 )
 from seqmon.procedures.chart import Chart
-from seqmon.procedures.kernel import compiled, drive, inlined
+from seqmon.procedures.kernel import drive, inlined, recursion
 
 _SUM, _OWED = range(2)
 
@@ -40,7 +39,7 @@ def _step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     return memory[_SUM]
 
 
-@compiled
+@recursion
 def _advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
     drive(_step, parameters, state, block, trace)
 
@@ -96,7 +95,7 @@ class SurvivalCusum(Procedure):
             "observed": np.cumsum(event[order[0]], dtype=np.int64),
             "expected": expected[0],
         }
-        return Chart(self._replace(direction=side), tabulate(columns, trace[0, :, 0], self.limit), trace[0, :, 0])
+        return Chart(self._replace(direction=side), columns, trace[0, :, 0])
 
     @property
     def _ratio(self) -> float:

@@ -44,7 +44,7 @@ next_alert: No formal review is needed. It is worth checking the data, and looki
 next_no_data: Please send the missing extract, or say if the service has stopped.
 next_otherwise: Nothing is needed. Monitoring goes on, and this report is renewed with each extract.
 miss_heading: What this chart could miss
-miss: If {change} from now on, the chance of an alarm within two years would be {power}. A smaller change would take longer, and could be missed.
+miss: If {change} from now on, the chance of an alarm within {time} would be {power}. A smaller change would take longer, and could be missed.
 false_alarm: If nothing changed, the chance of an alarm would still be {alarm} a year.
 miss_unknown: Silence is not proof of safety. A small change, or one that affects few patients, may not signal.
 supporting: >-

@@ -71,7 +71,9 @@ def explanation(findings: Findings, unit: Row) -> Iterator[dict[str, Any]]:
     if unit["power"] is None or not unit["cases_12m"]:
         text = say("miss_unknown")
     else:
-        text = say("miss", change=tuned_change(findings, unit["indicator"]), power=formats.chance(unit["power"]))
+        time = "a year" if findings.pooled[unit["indicator"]].departments else "two years"
+        change, power = tuned_change(findings, unit["indicator"]), formats.chance(unit["power"])
+        text = say("miss", change=change, time=time, power=power)
     if unit["false_alarm"] is not None and unit["cases_12m"]:
         text += " " + say("false_alarm", alarm=formats.chance(unit["false_alarm"]))
     yield {"heading": say("miss_heading"), "text": text}

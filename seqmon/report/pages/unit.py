@@ -1,5 +1,6 @@
 """A hospital's or a surgeon's report. It is given no other surgeon's name, unless they work at this hospital."""
 
+import datetime as dt
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -110,14 +111,21 @@ class UnitPages:
         if signals.is_empty():
             return None
         findings, numbered = self.findings, cases.with_row_index("index", 1)
-        if findings.pooled[unit["indicator"]].primary_view == "months":
+        view = findings.pooled[unit["indicator"]].primary_view
+        if view in ("months", "days"):
+            # A chart of days counts an event when it happens, which may be a whole window after its operation.
+            window = dt.timedelta(findings.config.indicators[unit["indicator"]].follow_up_days)
             runs = [
-                pl.col("date").is_between(began.replace(day=1), date)
+                pl.col("date").is_between(began.replace(day=1) if view == "months" else began - window, date)
                 for began, date in signals.select("began", "date").rows()
             ]
+            counted = _MONITORED | ((pl.col("state") == "pending") & (view == "days"))
+            numbered = findings.scored(unit["indicator"]).filter(counted, pl.col(unit["kind"]) == unit["unit"])
+            numbered = numbered.with_columns(pl.col("events").fill_null(0))
         else:
             runs = [pl.col("index").is_between(*run) for run in signals.select("began_index", "index").rows()]
-        behind = numbered.filter(pl.any_horizontal(runs))
+        if (behind := numbered.filter(pl.any_horizontal(runs))).is_empty():
+            return None
         other = "surgeon" if unit["kind"] == "hospital" else "hospital"
         adverse = pl.col("events") == (findings.config.indicators[unit["indicator"]].better == "lower")
         listed = behind.select(
