@@ -125,6 +125,13 @@ class Source(Section):
             hint = suggestion(str(zone), sorted(zoneinfo.available_timezones()))
             raise ValueError(f"there is no time zone {zone!r}. {hint}") from None
 
+    @field_validator("date_format")
+    @classmethod
+    def _has_fields(cls, date_format: str | None) -> str | None:
+        if date_format and "%" not in date_format:
+            raise ValueError(f'it is {date_format!r}, but should have the form "%d/%m/%Y" or "%m/%d/%Y"')
+        return date_format
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, encoding: str | None) -> str | None:

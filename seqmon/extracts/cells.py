@@ -1,5 +1,6 @@
 """Columns of text as numbers, yes or no, and labels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -7,7 +8,11 @@ import polars as pl
 from seqmon.errors import InputError
 from seqmon.extracts.tables import Table
 
-MISSING = ["na", "n/a", "n.a.", "nan", "null", "none", "missing", "unknown", "-", "--", "–", "—", ".", "?"]
+MISSING = ["na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "missing", "unknown", "-", "--", "–", "—", ".", "?"]
+# What databases and statistics packages write for an empty cell. "None" and "Unknown" can be categories.
+NULLS = ["NULL", "null", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "\\N"]
+_NO_UNIT = [*(word for word in NULLS if word != "NA"), "-", "?"]
+_NO_ID = [*NULLS, *(spelt for word in MISSING for spelt in (word, word.upper(), word.title()))]
 SUPPRESSED = r"(?i)^(\*+|[<≤]=? ?\d+|\[[a-z]\]|[cx]|:|\.\.+|suppressed)$"
 DEATH_WORDS = dict.fromkeys(("died", "dead", "deceased", "death"), 1.0) | dict.fromkeys(("alive", "survived"), 0.0)
 FLAGS = dict.fromkeys(("y", "yes", "t", "true"), 1.0) | dict.fromkeys(("n", "no", "f", "false"), 0.0) | DEATH_WORDS
@@ -40,6 +45,19 @@ def labels(text: pl.Series) -> pl.Series:
     if not (text.str.len_bytes() != text.str.len_chars()).any():
         return text
     return text.str.normalize("NFC").str.replace_many(["\xa0", "\u202f", "\u200b", "\ufeff"], [" ", " ", "", ""])
+
+
+def emptied(text: pl.Series, words: Sequence[str]) -> pl.Series:
+    """With null for each of these words."""
+    found = text.is_in(words).fill_null(False)
+    return text.set(found, None) if found.any() else text
+
+
+def codes(text: pl.Series, *, of_units: bool = False) -> pl.Series:
+    """Labels that identify: 7.0 is 7, and NULL is nobody. A unit's code may be the initials NA."""
+    if text.str.ends_with(".0").any():
+        text = text.str.replace(r"^(\d+)\.0$", "$1")
+    return emptied(text, _NO_UNIT if of_units else _NO_ID)
 
 
 def numbers(table: Table, name: str, *, decimal: str | None = None, whole: bool = False) -> Parsed:

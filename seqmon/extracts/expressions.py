@@ -1,15 +1,16 @@
 """What the config may write in place of a column's name: an expression in polars' SQL syntax."""
 
+import datetime as dt
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from difflib import get_close_matches
-from itertools import product
+from itertools import islice, product
 from typing import Literal
 
 import polars as pl
 
 from seqmon.errors import InputError
-from seqmon.extracts.cells import Parsed, is_missing
+from seqmon.extracts.cells import MISSING, NULLS, Parsed, emptied, is_missing
 from seqmon.extracts.tables import Table
 
 Kind = Literal["number", "text", "flag", "date"]
@@ -21,12 +22,28 @@ _TYPES: Mapping[Kind, pl.DataType] = {
     "flag": pl.Boolean(),
     "date": pl.Datetime("us"),
 }
-_SYNTAX = re.compile(r"""[-+*/%<>=()'"|]|\b(AND|OR|NOT|IS|IN|LIKE|BETWEEN|CASE)\b""", re.IGNORECASE)
+_SYNTAX = re.compile(r"""[-+*/%<>=()'"|]|\b(AND|OR|NOT|IS|IN|I?LIKE|BETWEEN|CASE)\b""", re.IGNORECASE)
+_SYNONYMS = (("y", "yes", "true"), ("n", "no", "false"), ("died", "dead", "deceased", "death"), ("alive", "survived"))
+_EMPTY_DATE = dt.datetime(1900, 1, 1)
+_DAY, _NUMBER = r"'\d{4}-\d\d-\d\d'", r"'(-?\d+(?:\.\d+)?)'"
 
 
-def _compile(text: str) -> pl.Expr:
-    # SQL would compare '2024-01-31' with a date as text.
-    return pl.sql_expr(re.sub(r"(?i)(?:DATE\s+)?('\d{4}-\d\d-\d\d')", r"DATE \1", text))
+def _compile(text: str, kinds: Mapping[str, Kind] | None = None) -> pl.Expr:
+    """The expression as an analyst means it, where SQL would silently do something else."""
+    text = re.sub(r"""('[^']*'|"[^"]*")|(?i:\bLIKE\b)""", lambda found: found[1] or "ILIKE", text)
+    # As text, '9' comes after '18'.
+    text = re.sub(rf"(?<!<)(<=?|>=?)\s*{_NUMBER}", r"\1 \2", text)
+    text = re.sub(rf"(?i)BETWEEN\s+{_NUMBER}\s+AND\s+{_NUMBER}", r"BETWEEN \1 AND \2", text)
+    if dated := [re.escape(name) for name, kind in (kinds or {}).items() if kind == "date"]:
+        column = "(" + "|".join(rf'"{name}"|(?<![\w"]){name}(?![\w"(])' for name in dated) + ")"
+        if not re.search(r"(?i)\bINTERVAL\b", text):
+            days = r"(CAST(CAST(\1 AS DATE) AS INTEGER) - CAST(CAST(\2 AS DATE) AS INTEGER))"
+            text = re.sub(rf"{column}\s*-\s*{column}", days, text)
+        # A time of day is within its date.
+        text = re.sub(
+            rf"{column}(?=\s*(?i:[<>=!]+|(?:NOT\s+)?BETWEEN)\s*(?i:DATE\s+)?{_DAY})", r"CAST(\1 AS DATE)", text
+        )
+    return pl.sql_expr(re.sub(rf"(?i)(?:\bDATE\s+)?({_DAY})", r"DATE \1", text))
 
 
 def names_in(text: str) -> list[str]:
@@ -56,7 +73,7 @@ def is_expression(table: Table, text: str) -> bool:
     return True
 
 
-def evident_kind(name: str, table: Table, parse: Parser) -> Kind:
+def _evident_kind(name: str, table: Table, parse: Parser) -> Kind:
     """What most of a column's cells are, so that one dirty cell is an error and not a change of type."""
     known = int((~is_missing(table.text(name))).sum())
     kinds: tuple[Kind, ...] = ("number", "date")
@@ -65,33 +82,66 @@ def evident_kind(name: str, table: Table, parse: Parser) -> Kind:
 
 def evaluate(table: Table, text: str, parse: Parser, *, as_text: bool = False) -> tuple[pl.Series, list[Parsed]]:
     """An expression's value for each row, and the columns that it read."""
-    expression, names = _compile(text), names_in(text)
-    evident = ["text" if as_text else evident_kind(name, table, parse) for name in names]
-    kinds = _workable_kinds(table, text, expression, dict(zip(names, evident, strict=True)), as_text)
+    names = names_in(text)
+    _refuse_misreadings(table, text, names)
+    evident = {name: "text" if as_text else _evident_kind(name, table, parse) for name in names}
+    empty = {name for name in names if not as_text and is_missing(table.text(name)).all()}
+    if "date" in evident.values():
+        # A week with no deaths has no death dates.
+        evident |= dict.fromkeys(empty, "date")
+    kinds = _workable_kinds(table, text, evident, empty, as_text)
     read = {name: parse(name, kind) for name, kind in kinds.items()}
-    # `Status = 'Died'` must not count a patient typed as 'died' among the living.
-    literals = {literal.lower(): literal for literal in re.findall(r"'([^']*)'", text)}
-    columns = {name: parsed.values for name, parsed in read.items()}
-    for name in (name for name, kind in kinds.items() if kind == "text" and literals):
-        columns[name] = columns[name].str.to_lowercase().replace_strict(literals, default=columns[name])
+    columns = {name: _comparable(parsed.values, text, evident[name]) for name, parsed in read.items()}
     try:
         frame = pl.DataFrame({"\0row": table.rows, **columns})
-        return frame.with_columns(expression.alias("\0value"))["\0value"].alias(text), list(read.values())
+        return frame.with_columns(_compile(text, kinds).alias("\0value"))["\0value"].alias(text), list(read.values())
     except pl.exceptions.PolarsError as error:
         raise InputError(f"{table.path}: {text!r} cannot be worked out: {str(error).splitlines()[0]}") from None
 
 
+def _refuse_misreadings(table: Table, text: str, names: Sequence[str]) -> None:
+    if date := re.search(r"'\d{1,2}([-/.])\d{1,2}\1(\d\d|\d{4})'", text):
+        raise InputError(f"{table.path}: in {text!r}, write the date {date[0]} in the form '2024-01-31'")
+    for name in names if re.search(r"/\s*100\b|\b100(\.0*)?\s*-", text) else ():
+        column = table.text(name)
+        if (signed := column.str.ends_with("%").fill_null(False)).any():
+            raise InputError(
+                f"{table.path}, row {table.rows.filter(signed)[0]}, column {column.name!r}: "
+                f"{column.filter(signed)[0]!r} is already read as a share of 1, but {text!r} takes it to be of 100"
+            )
+
+
+def _comparable(values: pl.Series, text: str, evident: Kind) -> pl.Series:
+    """Cells spelt as the expression spells them, and empty where they stand for an empty cell that it does not name."""
+    literals = {literal.lower(): literal for literal in re.findall(r"'([^']*)'", text)}
+    if values.dtype == _TYPES["date"] and str(_EMPTY_DATE.date()) not in text:
+        return values.set((values == _EMPTY_DATE).fill_null(False), None)
+    if values.dtype != pl.String:
+        return values
+    # `Status = 'Died'` must not count a patient typed as 'died' or 'Deceased' among the living.
+    synonyms = {word: literals[named] for words in _SYNONYMS for named in words if named in literals for word in words}
+    absent = {} if evident == "text" else dict.fromkeys(MISSING)
+    values = emptied(values, [word for word in NULLS if word.lower() not in literals])
+    spellings = absent | synonyms | literals
+    return values.str.to_lowercase().replace_strict(spellings, default=values, return_dtype=pl.String)
+
+
 def _workable_kinds(
-    table: Table, text: str, expression: pl.Expr, evident: dict[str, Kind], as_text: bool
+    table: Table, text: str, evident: Mapping[str, Kind], empty: Collection[str], as_text: bool
 ) -> dict[str, Kind]:
     """The columns' types under which the expression makes sense, with the fewest departures from the evident."""
-    options = [[kind, *(other for other in _TYPES if other != kind)] for kind in evident.values()]
-    places = [range(len(_TYPES) if len(options) <= 6 else 1)] * len(options)
+    options: list[list[Kind]] = [
+        ["date", "text"] if kind == "date" and name not in empty else [kind, *(k for k in _TYPES if k != kind)]
+        for name, kind in evident.items()
+    ]
+    free = len(options) <= 6
+    places = [range(len(option) if free or name in empty else 1) for name, option in zip(evident, options, strict=True)]
     cause = "its value is not a number, nor true or false"
-    for attempt, choice in enumerate(sorted(product(*places), key=sum)):
+    for attempt, choice in enumerate(sorted(islice(product(*places), 4**6), key=sum)):
         kinds = {name: option[place] for name, option, place in zip(evident, options, choice, strict=True)}
         trial = pl.DataFrame({name: pl.Series([None, None], dtype=_TYPES[kind]) for name, kind in kinds.items()})
         try:
+            expression = _compile(text, kinds)
             value = trial.select(expression).to_series()
         except pl.exceptions.PolarsError as error:
             cause = cause if attempt else str(error).splitlines()[0]
@@ -99,6 +149,18 @@ def _workable_kinds(
         if kinds and len(value) != trial.height:
             cause = "it must give one value a row, and so cannot sum or count rows"
             break
-        if as_text or value.dtype.is_numeric() or value.dtype == pl.Boolean:
+        if "date" in kinds.values() and _compares_time_with_number(expression, trial):
+            cause = "it compares a time with a number. Write '2024-01-31', or INTERVAL '30 days'"
+        elif as_text or value.dtype.is_numeric() or value.dtype == pl.Boolean:
             return kinds
     raise InputError(f"{table.path}: {text!r} cannot be worked out: {cause}")
+
+
+def _compares_time_with_number(expression: pl.Expr, trial: pl.DataFrame) -> bool:
+    """Polars would allow it, and take the number as microseconds."""
+    parts = expression.meta.pop()
+    types = [trial.select(part).dtypes[0] for part in parts]
+    mixed = any(kind.is_temporal() for kind in types) and any(kind.is_numeric() for kind in types)
+    if mixed and trial.select(expression).dtypes[0] == pl.Boolean:
+        return True
+    return any(_compares_time_with_number(part, trial) for part in parts)

@@ -8,6 +8,7 @@ from seqmon.config.sources import Source
 from seqmon.errors import InputError
 
 FATES = pl.Enum(["used", "superseded", "filtered", "rejected"])
+_FEWEST_REUSED = 5
 _BOOKKEEPING = ("file", "row", "bucket", "bad", "replaced", "code", "clash")
 
 
@@ -43,6 +44,31 @@ def decide(rows: pl.DataFrame, source: Source, names: Sequence[str]) -> pl.DataF
         .otherwise(pl.lit("filtered", FATES))
     )
     return rows.with_columns(fate=fate)
+
+
+def moved(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
+    """The `file`, `row` and `id` of each superseded case whose replacement, in the file `by`, has another date."""
+    schema = {"file": pl.UInt32, "row": pl.UInt32, "id": pl.String, "by": pl.UInt32}
+    if not source.columns.id or (earlier := rows.filter(~pl.col("bad"), fate="superseded")).is_empty():
+        return pl.DataFrame(schema=schema)
+    key = key_of(source)
+    later = rows.filter(fate="used").select(*key, by="file", new_date="date")
+    return earlier.join(later, on=key).filter(pl.col("date") != pl.col("new_date")).select(list(schema))
+
+
+def judge_moves(moves: pl.DataFrame, names: Sequence[str], sizes: Sequence[int]) -> list[str]:
+    """A note on corrected dates. If most of a file has moved, its ids were used again, as row numbers are."""
+    notes: list[str] = []
+    files = moves.sort("file", "row").group_by("file", maintain_order=True).agg(pl.all().first(), pl.len())
+    for file, row, case, by, count in files.rows():
+        first = f"{names[file]}, row {row}: the id {case!r} has another date in {names[by]}"
+        if count >= _FEWEST_REUSED and count > sizes[file] / 2:
+            raise InputError(
+                f"{first}. So have {count:,} of its {sizes[file]:,} rows. If each file numbers its cases afresh, "
+                "name no `id` column. If the dates were wrong, remove the earlier file."
+            )
+        notes = notes or [f"{first}, which is taken as a correction; {len(moves):,} rows are corrected in this way."]
+    return notes
 
 
 def _resolve(rows: pl.DataFrame, key: list[str], source: Source, names: Sequence[str]) -> pl.DataFrame:

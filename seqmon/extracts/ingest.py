@@ -52,7 +52,7 @@ def ingest(config: Config, name: str, cache_folder: Path = CACHE) -> Ingested:
 
     merge = _Merge(config, name, request, files)
     used = merge.run()
-    notes = merge.notes + [note for lookup in lookups() for note in shaping.unmatched(lookup, used)]
+    notes = merge.notes + [note for lookup in lookups() if lookup.join.by in used for note in lookup.unmatched(used)]
     tables = shaping.shape(config, request, used, [file.name for file in files], notes)
     account = Account(
         source=name,
@@ -99,16 +99,20 @@ class _Merge:
             coverage.refuse_overlap(self.days, self.names, self.name)
         self.notes += [f"{self.names[place]} is repeated by a later file." for place in self._repeats]
         self.notes += [f"{file.name} has no rows." for file in self.files if not file.rows]
+        if undecided := sum(file.undecided for file in self.files):
+            self.notes.append(f"{undecided:,} rows are left out by a `where` because a cell that it needs is empty.")
         self.notes += coverage.out_of_order(self.days, self.names)
-        used = []
+        used, moved = [], []
         for rows in self._buckets():
             rows = fates.decide(self._mark(rows), self.source, self.names)
             self._counts.append(rows.group_by("file", "fate").len())
             self._note_rejected(rows.filter(fate="rejected"))
+            moved.append(fates.moved(rows, self.source))
             self.notes += shaping.crossed_codes(rows, self.source)
             rows = rows.filter(fate="used")
             used.append(shaping.count_visits(rows, self.request) if self.source.rows == "visits" else rows)
         self._refuse_bad_rows(sum(account.rejected for account in self.accounts()))
+        self.notes += fates.judge_moves(pl.concat(moved), self.names, [file.rows for file in self.files])
         return pl.concat(used)
 
     def accounts(self) -> list[FileAccount]:

@@ -8,7 +8,8 @@ import polars as pl
 
 from seqmon.config.sources import Join, Source
 from seqmon.errors import InputError
-from seqmon.extracts.cells import labels
+from seqmon.extracts import expressions
+from seqmon.extracts.cells import Parsed, codes, labels
 from seqmon.extracts.header import fold
 from seqmon.extracts.tables import Layout, Table, read_table
 
@@ -21,21 +22,22 @@ class Lookup:
 
     join: Join
     rows: pl.DataFrame
+    hospital: str | None
+    """The column that is part of the key, where ids are unique only within a hospital."""
 
     @property
     def names(self) -> list[str]:
         return [name for name in self.rows.columns if name not in (KEY, FILE, ROW)]
 
-    def beside(self, table: Table, source: Source) -> pl.DataFrame:
-        """Its rows in the order of the table's."""
+    def beside(self, table: Table, keys: pl.Series) -> pl.DataFrame:
+        """Its rows in the order of the table's, which have these keys."""
         for name in self.names:
             if name in table:
                 raise InputError(
                     f"{table.path}, row {table.header_row}, column {name!r}: {self.rows[FILE][0]} has this column too, "
                     "so it is not clear which is meant. Rename one."
                 )
-        keys = labels(table.text(getattr(source.columns, self.join.by))).to_frame(KEY)
-        found = keys.join(self.rows, on=KEY, how="left", maintain_order="left")
+        found = keys.to_frame(KEY).join(self.rows, on=KEY, how="left", maintain_order="left")
         otherwise = {fold(name): value for name, value in self.join.otherwise.items()}
         return found.with_columns(
             pl.when(pl.col(ROW).is_null()).then(pl.lit(otherwise[fold(name)])).otherwise(found[name]).alias(name)
@@ -43,17 +45,49 @@ class Lookup:
             if fold(name) in otherwise
         )
 
+    def unmatched(self, cases: pl.DataFrame) -> list[str]:
+        """A note on the rows that match none of these cases. One that would but for leading zeros is refused."""
+        keys = key_from(cases[self.join.by], cases["code"] if self.hospital else None).drop_nulls()
+        left = self.rows.filter(~pl.col(KEY).is_in(keys.implode()))
+        if left.is_empty():
+            return []
+        bare = keys.filter(~keys.is_in(self.rows[KEY].implode())).str.strip_chars_start("0")
+        nearly = left.filter(pl.col(KEY).str.strip_chars_start("0").is_in(bare.implode()))
+        for key, file, row in nearly.select(KEY, FILE, ROW).head(1).rows():
+            raise InputError(
+                f"{file}, row {row}, column {self.join.id!r}: {key!r} matches a case except for leading zeros. "
+                "If they are the same, give both columns as expressions, such as LTRIM(OpID, '0')."
+            )
+        return [f"{len(left):,} joined rows match no case; the first is {left[FILE][0]}, row {left[ROW][0]}."]
+
+
+def key_from(ids: pl.Series, hospitals: pl.Series | None) -> pl.Series:
+    return ids if hospitals is None else ids + " at " + hospitals
+
+
+def _codes(table: Table, text: str, *, of_units: bool = False) -> pl.Series:
+    def parse(name: str, _: expressions.Kind = "text") -> Parsed:
+        return Parsed(table.text(name), labels(table.text(name)), pl.Series(dtype=pl.Boolean), "")
+
+    if expressions.is_expression(table, text):
+        found = expressions.evaluate(table, text, parse, as_text=True)[0].cast(pl.String)
+    else:
+        found = parse(text).values
+    found = codes(found, of_units=of_units)
+    if found.has_nulls():
+        raise InputError(f"{table.path}, row {table.rows.filter(found.is_null())[0]}, column {text!r}: it is empty")
+    return found
+
 
 def read_lookup(join: Join, files: Iterable[str], source: Source, wanted: Collection[str]) -> Lookup:
     roles = source.columns.model_dump(include={"id", "patient", "date", "hospital", "surgeon"}, exclude_none=True)
-    own = {fold(name) for name in (join.id, *roles.values())}
+    own = {fold(name) for text in (join.id, *roles.values()) for name in (text, *expressions.names_in(text))}
+    hospital = source.columns.hospital if source.ids_within_hospital and join.by == "id" else None
     names = {fold(name): name for name in wanted if fold(name) not in own}
     parts = []
     for file in files:
-        table = read_table(Path(file), [join.id, *names.values()], Layout(encoding=source.encoding))
-        keys = labels(table.text(join.id))
-        if keys.has_nulls():
-            raise InputError(f"{file}, row {table.rows.filter(keys.is_null())[0]}, column {keys.name!r}: it is empty")
+        table = read_table(Path(file), [*own, *names.values()], Layout(encoding=source.encoding))
+        keys = key_from(_codes(table, join.id), _codes(table, hospital, of_units=True) if hospital else None)
         values = pl.DataFrame({KEY: keys} | {name: table.text(name) for name in names.values() if name in table})
         part = values.with_columns(pl.lit(file).alias(FILE), table.rows.alias(ROW))
         part = part.unique(values.columns, keep="first", maintain_order=True)
@@ -63,4 +97,4 @@ def read_lookup(join: Join, files: Iterable[str], source: Source, wanted: Collec
                 "with other values"
             )
         parts.append(part)
-    return Lookup(join, pl.concat(parts, how="diagonal").unique(KEY, keep="last", maintain_order=True))
+    return Lookup(join, pl.concat(parts, how="diagonal").unique(KEY, keep="last", maintain_order=True), hospital)

@@ -25,6 +25,7 @@ class ParsedFile:
     form: str
     rows: int
     totals: int
+    undecided: int
 
     def scan(self) -> list[pl.LazyFrame]:
         """Its batches, each sorted by the `bucket` of its ids."""
@@ -54,7 +55,7 @@ def parse_file(
 
 def _parse_into(folder: Path, path: Path, request: Request, lookups: Sequence[Lookup]) -> None:
     source = request.source
-    problems, days, count, totals, form = [], [], 0, 0, ""
+    problems, days, count, totals, undecided, form = [], [], 0, 0, 0, ""
     for number, batch in enumerate(
         read_batches(path, request.names, Layout(source.encoding, source.separator, source.sheet))
     ):
@@ -68,6 +69,7 @@ def _parse_into(folder: Path, path: Path, request: Request, lookups: Sequence[Lo
         problems.append(typed.problems)
         days.append(rows.filter("kept", ~pl.col("bad")).group_by("hospital", "date").len("rows"))
         count, totals, form = count + len(batch), totals + typed.totals, batch.form
+        undecided += typed.undecided
     pl.concat(problems).write_parquet(folder / "problems.parquet")
     pl.concat(days).group_by("hospital", "date").sum().write_parquet(folder / "days.parquet")
-    write_json(folder / "file.json", {"form": form, "rows": count, "totals": totals})
+    write_json(folder / "file.json", {"form": form, "rows": count, "totals": totals, "undecided": undecided})

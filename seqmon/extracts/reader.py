@@ -31,11 +31,15 @@ class Reader:
         self.problems: list[pl.DataFrame] = []
         self.in_scope = self.all_rows(True)
         """The rows that are checked. One that a filter leaves out need not be valid."""
+        self.undecided = self.all_rows(False)
+        """The rows that a filter left out because a cell that it needs is empty."""
         self._derived: dict[str, pl.Series] = {}
         self._origins: dict[str, pl.DataFrame] = {}
         self.complain(table.overlong(), "", "the row has more cells than the header has names")
         for lookup in lookups:
-            found = lookup.beside(table, source)
+            keys = self.code(getattr(source.columns, lookup.join.by))
+            hospitals = self.code(lookup.hospital, of_units=True) if lookup.hospital else None
+            found = lookup.beside(table, joins.key_from(keys, hospitals))
             self.table = self.table.beside({name: found[name] for name in lookup.names})
             self._origins |= dict.fromkeys(map(fold, lookup.names), found.select(joins.FILE, joins.ROW))
 
@@ -74,6 +78,9 @@ class Reader:
             return self._evaluate(text, as_text=True).cast(pl.String)
         return cells.labels(self.table.text(text))
 
+    def code(self, text: str, *, of_units: bool = False) -> pl.Series:
+        return cells.codes(self.label(text), of_units=of_units)
+
     def number(self, text: str, *, whole: bool = False) -> pl.Series:
         if expressions.is_expression(self.table, text):
             values = self._evaluate(text, whole=whole).cast(pl.Float64)
@@ -100,10 +107,9 @@ class Reader:
         return self.number(text) if self._parse(text, "number").wrong.sum() <= known / 2 else self.category(text)
 
     def category(self, text: str) -> pl.Series:
-        # "None" and "Unknown" are categories like any other, so only an empty cell is missing.
-        return (
-            self.label(text).str.normalize("NFKC").str.to_lowercase().str.replace(r"^(\d+)\.0*$|^(\pL{3,})\.$", "$1$2")
-        )
+        # "None" and "Unknown" are categories like any other, and not missing.
+        labels = cells.emptied(self.label(text), cells.NULLS).str.normalize("NFKC").str.to_lowercase()
+        return labels.str.replace(r"^(\d+)\.0*$|^(\pL{3,})\.$", "$1$2")
 
     def moments(self, name: str) -> dates.Moments:
         parsed = dates.moments(self.table, name, date_format=self.source.date_format, origin=self.source.date_origin)

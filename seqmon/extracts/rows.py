@@ -10,6 +10,7 @@ from typing import NamedTuple
 import polars as pl
 
 from seqmon.config.sources import Source
+from seqmon.errors import InputError
 from seqmon.extracts.joins import Lookup
 from seqmon.extracts.reader import PROBLEM, Reader
 from seqmon.extracts.request import STAY, Request, Wanted
@@ -17,6 +18,7 @@ from seqmon.extracts.tables import TOTAL, Table
 from seqmon.extracts.visits import stays
 
 Columns = dict[str, pl.Series]
+_UNITS = ("hospital", "surgeon", "group")
 
 
 class Typed(NamedTuple):
@@ -24,6 +26,8 @@ class Typed(NamedTuple):
     problems: pl.DataFrame
     totals: int
     """Rows of totals and repeats of the header, which are left out."""
+    undecided: int
+    """Rows that a filter could not judge."""
 
 
 def type_rows(table: Table, request: Request, lookups: Sequence[Lookup]) -> Typed:
@@ -42,7 +46,7 @@ def type_rows(table: Table, request: Request, lookups: Sequence[Lookup]) -> Type
     problems = pl.concat([PROBLEM.to_frame(), *reader.problems])
     problems = problems.filter(pl.struct("row", pl.col("column").str.to_lowercase()).is_first_distinct())
     rows = pl.DataFrame(columns).with_columns(bad=pl.col("row").is_in(problems["row"].implode()))
-    return Typed(rows, problems, int(totals.sum()))
+    return Typed(rows, problems, int(totals.sum()), int(reader.undecided.sum()))
 
 
 def _totals(table: Table, source: Source) -> pl.Series:
@@ -51,7 +55,9 @@ def _totals(table: Table, source: Source) -> pl.Series:
     totals = (dated == dated.name).fill_null(False)
     keys = [table.text(name) for name in (roles.id, roles.hospital, roles.surgeon) if name and name in table]
     for column in (dated, *keys):
-        totals |= column.str.contains(TOTAL).fill_null(False)
+        if (found := column.str.contains(TOTAL).fill_null(False)).any():
+            # Sum is also a surname.
+            totals |= found if column is dated else found & (column.str.to_lowercase() != "sum")
     # Elsewhere the word may be data, as in a total hip replacement, unless the row has no date.
     for place in range(table.grid.width) if dated.has_nulls() else ():
         totals |= table.text_at(place).str.contains(TOTAL).fill_null(False) & dated.is_null()
@@ -59,13 +65,17 @@ def _totals(table: Table, source: Source) -> pl.Series:
 
 
 def _kept(reader: Reader, where: str | None) -> pl.Series:
-    return reader.all_rows(True) if where is None else (reader.flag(where) == 1).fill_null(False)
+    if where is None:
+        return reader.all_rows(True)
+    kept = reader.flag(where) == 1
+    reader.undecided |= kept.is_null() & reader.in_scope
+    return kept.fill_null(False)
 
 
 def _roles(reader: Reader) -> Columns:
     roles = reader.source.columns
     columns = {
-        role: reader.required(name, reader.label(name))
+        role: reader.required(name, reader.code(name, of_units=role in _UNITS))
         for role in ("id", "hospital", "subject", "group")
         if (name := getattr(roles, role))
     }
@@ -73,7 +83,11 @@ def _roles(reader: Reader) -> Columns:
         rounded &= columns["id"].str.contains(r"^\d(\.\d+)?E\+\d+$")
         reader.complain(rounded, roles.id, "has lost its last digits to a spreadsheet. Export the column as text")
     # A case with no surgeon still counts for its hospital.
-    columns |= {role: reader.label(name) for role in ("surgeon", "patient") if (name := getattr(roles, role))}
+    columns |= {
+        role: reader.code(name, of_units=role in _UNITS)
+        for role in ("surgeon", "patient")
+        if (name := getattr(roles, role))
+    }
     if reader.source.rows == "visits":
         date, minutes = stays(reader)
         reader.derive(STAY, minutes)
@@ -133,11 +147,22 @@ def _events(reader: Reader, wanted: Wanted, cases: pl.Series) -> pl.Series:
         return events
     share = reader.number(text)
     if wanted.as_percent:
+        _refuse_fractions(table, wanted, share.filter(~signed & reader.in_scope))
         share = share.zip_with(signed, share / 100)
     else:
         reader.complain(~signed & share.is_not_null(), text, "is not a percentage, though others in its column are")
     reader.complain(~share.is_between(0, 1), text, "is not a percentage, from 0 to 100", share * 100)
     return (share * cases).round()
+
+
+def _refuse_fractions(table: Table, wanted: Wanted, unsigned: pl.Series) -> None:
+    """A workbook holds the 90% that it shows as 0.9."""
+    likely = wanted.higher_is_better or table.form == "workbook"
+    if likely and wanted.outcome in table and (unsigned > 0).any() and (unsigned <= 1).all():
+        raise InputError(
+            f"{table.path}, row {table.header_row}, column {wanted.outcome!r}: no percentage is above 1. If 0.9 means "
+            f'90%, give the outcome as "{wanted.outcome}" * 100; if it means 0.9%, as "{wanted.outcome}" * 1.'
+        )
 
 
 def _risk(reader: Reader, wanted: Wanted) -> Columns:

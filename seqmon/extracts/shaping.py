@@ -8,7 +8,6 @@ import polars as pl
 from seqmon.config.model import Config
 from seqmon.config.sources import Source
 from seqmon.errors import InputError
-from seqmon.extracts import joins
 from seqmon.extracts.request import Request, Wanted
 
 _ROLES = ("date", "hospital", "surgeon", "id", "patient", "subject", "group", "visit", "cases", "file", "row")
@@ -58,14 +57,6 @@ def crossed_codes(rows: pl.DataFrame, source: Source) -> Iterator[str]:
             f"Counts under the code {code} were replaced by a later file's under another code of {hospital}. "
             "If they should be added up, list the code under `includes`, not `aliases`."
         )
-
-
-def unmatched(lookup: joins.Lookup, used: pl.DataFrame) -> Iterator[str]:
-    if lookup.join.by in used.columns:
-        left = lookup.rows.filter(~pl.col(joins.KEY).is_in(used[lookup.join.by].implode()))
-        if len(left):
-            first = f"{left[joins.FILE][0]}, row {left[joins.ROW][0]}"
-            yield f"{len(left):,} joined rows match no case; the first is {first}."
 
 
 def shape(

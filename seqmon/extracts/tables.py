@@ -1,5 +1,6 @@
 """Any supported file as a table of text, with the row numbers that a spreadsheet would show."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -14,7 +15,7 @@ from seqmon.extracts.header import SEARCHED_ROWS, Cells, find_header, fold
 from seqmon.extracts.workbook import read_sheet
 
 BLANKS = " \t\n\r\x00\xa0\u200b\ufeff\u3000\x1a"
-TOTAL = r"(?i)^(grand |sub-? ?)?(totals?|sum):?$"
+TOTAL = r"(?i)^((grand |sub-? ?)?(totals?|sum):?|\(\d+ rows?( affected)?\))$"
 _PARQUET_ROWS = 1_000_000
 
 
@@ -58,7 +59,8 @@ class Table:
             raise InputError(f"{where}: there is no such column. {suggestion(name, filter(None, self.header))}")
         if not all(self.text_at(places[0]).equals(self.text_at(other)) for other in places[1:]):
             raise InputError(f"{where}: {len(places)} different columns have this name")
-        return self.text_at(places[0]).alias(self.header[places[0]])
+        # Polars takes `*` and `^…$` for patterns, even as a series' own name.
+        return self.text_at(places[0]).alias(re.sub(r"^(\*|\^.*\$)$", r"\1 ", self.header[places[0]]))
 
     def text_at(self, place: int) -> pl.Series:
         if place not in self._trimmed:

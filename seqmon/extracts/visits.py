@@ -17,11 +17,16 @@ def stays(reader: Reader) -> tuple[pl.Series, pl.Series]:
     assert source.columns.departure
     arrival, departure = reader.moments(source.columns.arrival), reader.moments(source.columns.departure)
     reader.required(source.columns.arrival, arrival.values)
-    if len(arrival.values) > 20 and (arrival.values.dt.time() == dt.time()).all() and arrival.values.count():
-        raise InputError(
-            f"{reader.table.path}, row {reader.table.rows[0]}, column {arrival.text.name!r}: "
-            "it has dates but no times of day, so no stay can be worked out"
-        )
+    for moments in (arrival, departure):
+        if moments.values.count() > 20 and (moments.values.dt.time() == dt.time()).all():
+            raise InputError(
+                f"{reader.table.path}, row {reader.table.rows[0]}, column {moments.text.name!r}: "
+                "it has dates but no times of day, so no stay can be worked out"
+            )
+    if not source.timezone and (arrival.offsets.count() or departure.offsets.count()):
+        unlike = (arrival.offsets.is_null() != departure.offsets.is_null()) & departure.values.is_not_null()
+        cause = "cannot be compared with the arrival, as only one has an offset. Give the source's `timezone`"
+        reader.complain(unlike, source.columns.departure, cause)
     came, left = _instants(reader, arrival, "latest"), _instants(reader, departure, "earliest")
     if source.timezone and (left < came).any():
         # In the hour that the clocks repeat, take the shortest stay that is possible.

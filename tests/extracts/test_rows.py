@@ -190,3 +190,11 @@ def test_surgeons_codes_may_be_unique_only_within_a_hospital(read):
     assert read(files, columns=columns).tables["x"]["surgeon"].to_list() == ["1", "1"]
     within = read(files, columns=columns, surgeons_within_hospital=True)
     assert within.tables["x"]["surgeon"].to_list() == ["1 (A)", "1 (B)"]
+
+
+def test_fractions_are_not_taken_for_percentages(read):
+    files = {"a.csv": "Week,Site,Seen,Within\n2024-01-07,A,200,0.9\n"}
+    indicator = {"better": "higher", "outcome_as": "percent"}
+    with pytest.raises(InputError, match="no percentage is above 1"):
+        read(files, "counts", indicator)
+    assert read(files, "counts", indicator | {"outcome": '"Within" * 100'}).tables["x"]["events"].to_list() == [180]

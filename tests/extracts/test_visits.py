@@ -68,3 +68,12 @@ def test_merging_a_few_buckets_at_a_time_gives_the_same_counts(read, monkeypatch
     ingested = read({"a.csv": visits(range(300), 5), "b.csv": visits(range(200, 400), 3)}, "visits")
     assert [row[1:] for row in days(ingested)] == [(80, 40, 0)] * 5
     assert ingested.account.total("superseded") == 100
+
+
+@pytest.mark.parametrize(
+    ("times", "message"),
+    [("2024-01-05 23:00,2024-01-06", "no times of day"), ("2024-07-05T10:00+01:00,2024-07-05 13:30", "has an offset")],
+)
+def test_a_stay_that_cannot_be_known_is_refused(read, times, message):
+    with pytest.raises(InputError, match=message):
+        read({"a.csv": "Id,Site,In,Out\n" + "".join(f"{row},A,{times}\n" for row in range(21))}, "visits")
