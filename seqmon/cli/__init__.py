@@ -1,13 +1,25 @@
 """The `seqmon` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import io
+import os
 import sys
 
 
 def main() -> None:
     from seqmon.cli.app import app
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="seqmon")
+        try:
+            app(prog_name="seqmon")
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain when it flushes again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        sys.exit(1)
     except Exception as error:
         from seqmon.pipeline.problems import PREFIX, explain
 

@@ -47,7 +47,9 @@ class AgainstAlternative(Sequential):
         return {side: effect for side, effect in (("up", up), ("down", down)) if direction in (side, "both")}
 
     def _settled(self, law: ScalarLaw, length: int | None) -> Self:
-        return self if self.direction else self._replace(direction=next(iter(self._effects(law))))
+        if self.direction:
+            return self
+        return self._watching("up") if "up" in self._effects(law) else self._replace(direction="down")
 
     def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats]:
         return [law.log_likelihood_ratio(observed, effect) for effect in self._effects(law).values()]

@@ -1,16 +1,17 @@
 """What all procedures share."""
 
 import dataclasses
-from abc import ABC, abstractmethod
+from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
 
 import numpy as np
 import pydantic
 from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic_core import PydanticCustomError
 
 from seqmon._arrays import Floats, Numbers
-from seqmon.errors import InputError
+from seqmon.errors import InputError, suggestion
 from seqmon.outcomes import Values
 from seqmon.outcomes.law import Law
 from seqmon.procedures import kernel
@@ -46,8 +47,36 @@ def parameters(cls: _Class) -> _Class:
     return checked
 
 
+class _ParameterError(pydantic.ValidationError, InputError):
+    """Pydantic's findings, as bad input in plain words."""
+
+    def __str__(self) -> str:
+        problem = self.errors()[0]
+        return f"{self.title}: {problem['msg']}"
+
+
+class _Checked(ABCMeta):
+    # Pydantic replaces `__init__` when it first builds a class, so that cannot be wrapped.
+    def __call__(cls, *arguments: Any, **settings: Any) -> Any:
+        try:
+            return super().__call__(*arguments, **settings)
+        except pydantic.ValidationError as error:
+            problem = error.errors()[0]
+        cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if problem["type"] == "unexpected_positional_argument":
+            cause = "give its parameters by name"
+        elif problem["type"] == "unexpected_keyword_argument":
+            key, known = str(problem["loc"][0]), cls.__dataclass_fields__  # type: ignore[attr-defined]
+            cause = f"it has no parameter {key!r}. {suggestion(key, known)}"
+        elif problem["loc"]:
+            cause = f"{problem['loc'][0]} is {problem['input']!r}, but {cause}"
+        found = PydanticCustomError("parameter", "{cause}", {"cause": cause})
+        title = getattr(cls, "name", cls.__name__)
+        raise _ParameterError.from_exception_data(title, [{"type": found, "input": problem["input"]}])
+
+
 @parameters
-class Procedure(ABC):
+class Procedure(metaclass=_Checked):
     """A way to judge a series. Its fields are its parameters, and it holds no data."""
 
     name: ClassVar[str]

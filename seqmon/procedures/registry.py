@@ -4,8 +4,6 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from pydantic import ValidationError
-
 from seqmon.errors import InputError, suggestion
 from seqmon.procedures.base import Procedure
 from seqmon.procedures.cusum import Cusum
@@ -88,11 +86,4 @@ def build(name: str, settings: Mapping[str, Any]) -> Procedure:
     for key in settings:
         if key not in known:
             raise InputError(f"{name} has no parameter {key!r}. {suggestion(key, known)}")
-    try:
-        return procedure(**settings)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        if not problem["loc"]:
-            raise InputError(f"{name}: {cause}") from None
-        raise InputError(f"{name}: {problem['loc'][0]} is {problem['input']!r}, but {cause}") from None
+    return procedure(**settings)

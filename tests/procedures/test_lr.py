@@ -78,3 +78,7 @@ def test_the_plain_sums_must_pass_their_limits(samples):
 @pytest.mark.parametrize("method", [LinLr, EwLr, EwLnLr])
 def test_the_default_limit_settles_at_three_standard_deviations(method):
     assert method(weight=0.2, shift=0.5).run(np.zeros(200)).table["upper"][-1] == pytest.approx(1)
+
+
+def test_the_other_kind_of_outcomes_effect_plays_no_part():
+    assert Lr(shift=5, odds_ratio=0.2).run([1.0, 4.0]).table.equals(Lr(shift=5).run([1.0, 4.0]).table)

@@ -159,3 +159,9 @@ def test_every_parameter_is_described(name):
 def test_a_wrong_setting_is_named(name, settings, message):
     with pytest.raises(InputError, match=message):
         build(name, settings)
+
+
+@pytest.mark.parametrize("name", PROCEDURES)
+def test_a_constructor_refuses_a_bad_parameter_as_bad_input(name):
+    with pytest.raises(InputError, match=f"^{name}: it has no parameter 'colour'"):
+        PROCEDURES[name](colour=1)
