@@ -8,13 +8,17 @@ import polars as pl
 
 from seqmon.monitoring.calendar import Span
 from seqmon.monitoring.pooled import Peers
-from seqmon.monitoring.watch import MONITORED, Unit, Watch
+from seqmon.monitoring.watch import MONITORED, Unit, Watch, codes_in_shard
 from seqmon.monitoring.workload import UNKNOWN_PEERS, peers_before
 
 KNOWN = pl.col("state").is_in(["earlier", "monitored"])
 
 
 class CaseWatch(Watch, ABC):
+    def rows_needed(self, scored: pl.LazyFrame, shard: int, shards: int) -> pl.DataFrame:
+        own = [pl.col(kind).is_in(codes_in_shard(scored, kind, shard, shards)) for kind in ("hospital", "surgeon")]
+        return scored.filter(pl.any_horizontal(own)).collect(engine="streaming")
+
     def _with_states(self, rows: pl.DataFrame, unknown: pl.Expr) -> pl.DataFrame:
         pending = (pl.col("date") > self.calendar.known_to) | unknown
         return rows.filter(pl.col("date") <= self.pooled.as_of).with_columns(self.calendar.state(pending), cases=1.0)

@@ -52,6 +52,9 @@ class RankGroups(Measurements):
         method = ["Groups are compared with each other by the ranks of their measurements, in a new test each year."]
         return scored, pooled.model_copy(update={"method": method})
 
+    def rows_needed(self, scored: pl.LazyFrame, shard: int, shards: int) -> pl.DataFrame:
+        return scored.collect()
+
     def units(self, scored: pl.DataFrame, shard: int = 0, shards: int = 1) -> Iterator[Unit]:
         columns = self.source.columns
         kinds = [kind for kind in ("hospital", "surgeon") if getattr(columns, kind)]

@@ -97,19 +97,23 @@ def term_matrix(model: FrozenModel, rows: pl.DataFrame) -> Floats:
 
 
 def predict(model: FrozenModel, rows: pl.DataFrame) -> Floats:
+    return _risks(model, term_matrix(model, rows))
+
+
+def _risks(model: FrozenModel, matrix: Floats) -> Floats:
     values = [model.intercept]
     for levels in model.coefficients.values():
         values += levels.values() if isinstance(levels, dict) else [levels]
     # Column by column, so that a case's risk does not depend on how many others there are.
-    return expit(sum(column * value for column, value in zip(term_matrix(model, rows).T, values, strict=True)))
+    return expit(sum(column * value for column, value in zip(matrix.T, values, strict=True)))
 
 
 def uncertainty(model: FrozenModel | None, rows: pl.DataFrame) -> float:
     """The standard error of the odds ratio's logarithm by which the model may be wrong for these cases as a whole."""
     if model is None or not model.covariance or rows.is_empty():
         return 0.0
-    risk = predict(model, rows)
-    typical = np.average(term_matrix(model, rows), axis=0, weights=risk * (1 - risk))
+    risk = _risks(model, matrix := term_matrix(model, rows))
+    typical = np.average(matrix, axis=0, weights=risk * (1 - risk))
     return float(np.sqrt(typical @ np.array(model.covariance) @ typical))
 
 

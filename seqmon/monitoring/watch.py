@@ -36,6 +36,11 @@ def shard_of(kind: str, unit: str, shards: int) -> int:
     return zlib.crc32(f"{kind} {unit}".encode()) % shards
 
 
+def codes_in_shard(scored: pl.LazyFrame, kind: str, shard: int, shards: int) -> list[str]:
+    codes = scored.select(kind).unique().drop_nulls().sort(kind).collect(engine="streaming")[kind]
+    return [code for code in codes if shard_of(kind, code, shards) == shard]
+
+
 @dataclass(frozen=True)
 class Unit:
     kind: str
@@ -108,11 +113,13 @@ class Watch(ABC):
         """Deteriorations from slight to gross, for the design report."""
         return [Change(ratio if self.indicator.bad_side == "up" else 1 / ratio) for ratio in (1.25, 1.5, 2.0, 3.0, 4.0)]
 
+    def rows_needed(self, scored: pl.LazyFrame, shard: int, shards: int) -> pl.DataFrame:
+        """The rows that a shard's units are judged from."""
+        return scored.collect()
+
     def units(self, scored: pl.DataFrame, shard: int = 0, shards: int = 1) -> Iterator[Unit]:
         for kind in ("hospital", "surgeon"):
-            codes = [
-                code for code in scored[kind].unique().drop_nulls().sort() if shard_of(kind, code, shards) == shard
-            ]
+            codes = codes_in_shard(scored.lazy(), kind, shard, shards)
             parts = scored.filter(pl.col(kind).is_in(codes)).partition_by(kind, as_dict=True)
             yield from (Unit(kind, code, parts[code,]) for code in codes)
 

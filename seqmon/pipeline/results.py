@@ -66,7 +66,10 @@ class Results:
         return self._read("ingest", self.config.indicators[indicator].source, f"{indicator}.parquet")
 
     def scored(self, indicator: str) -> pl.DataFrame:
-        return self._read("score", f"{indicator}.parquet")
+        return self.scan_scored(indicator).collect()
+
+    def scan_scored(self, indicator: str) -> pl.LazyFrame:
+        return pl.scan_parquet(self.folder / "score" / f"{indicator}.parquet", glob=False)
 
     def limits(self, shard: Shard) -> pl.DataFrame:
         return self._read("design", f"{shard}.parquet")

@@ -57,4 +57,5 @@ def _indicators(results: Results, shard: Shard) -> Iterator[tuple[Watch, Iterato
     solved = Solved(CACHE)
     for name, pooled in results.pooled.items():
         watch = stages.watch_for(results.config, name, pooled, solved)
-        yield watch, watch.units(results.scored(name), shard.number, shard.of)
+        rows = watch.rows_needed(results.scan_scored(name), shard.number, shard.of)
+        yield watch, watch.units(rows, shard.number, shard.of)
