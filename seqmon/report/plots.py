@@ -48,16 +48,19 @@ def primary(points: pl.DataFrame, signals: pl.DataFrame, chart: Row, x_label: st
     own = points.filter(chart="primary")
     is_cusum = chart["procedure"] == "cusum"
     own = own if is_cusum else own.drop_nulls("statistic")
-    better = points.filter(chart="better") if is_cusum else points.clear()
+    better = points.filter(chart="better")
+    if not is_cusum:
+        opposite = any(better[side].count() and not own[side].count() for side in ("lower", "upper"))
+        better = better.drop_nulls("statistic") if opposite else better.clear()
     limit = pl.coalesce("upper", "lower")
     layers = [
         *(line("Alarm limit", "alarm", own, side, steps=is_cusum) for side in ("lower", "upper")),
         line(
             "Alert limit", "alert", own if is_cusum else own.clear(), pl.col("alert_limit") * limit.sign(), steps=True
         ),
-        line("Limit for improvement", "better", better, limit, steps=True),
+        line("Limit for improvement", "better", better, limit, steps=is_cusum),
         line("Centre", "centre", own, "centre"),
-        line("Evidence of better results", "second", better, "statistic"),
+        line("Evidence of better results", "second", better if is_cusum else better.clear(), "statistic"),
         line("Evidence of worse results" if is_cusum else chart["title"], "data", own, "statistic"),
     ]
     for level, label in _MARKS.items():

@@ -29,7 +29,8 @@ class UnitPages:
         self._all_risks = cache(self._sorted_risks)
 
     def page(self, kind: str, code: str) -> Page:
-        findings, units = self.findings, self._units[kind, code]
+        findings = self.findings
+        units = sorted(self._units[kind, code], key=lambda unit: (unit["status"] != "alarm", unit["status"] != "alert"))
         content = {
             "kind": kind,
             "as_of": findings.as_of,
