@@ -65,6 +65,13 @@ class Join(Section):
     otherwise: dict[Text, str] = {}
     """Values for rows that have no match, such as `{Died: 0}`. Other columns are left empty."""
 
+    @field_validator("otherwise", mode="before")
+    @classmethod
+    def _as_cells(cls, values: object) -> object:
+        if not isinstance(values, dict):
+            return values
+        return {name: str(value) if isinstance(value, bool) else value for name, value in values.items()}
+
 
 class Source(Section):
     files: Texts

@@ -11,6 +11,7 @@ import polars as pl
 
 from seqmon.errors import InputError
 from seqmon.extracts.cells import MISSING, NULLS, Parsed, emptied, is_missing
+from seqmon.extracts.dialect import compile_sql
 from seqmon.extracts.tables import Table
 
 Kind = Literal["number", "text", "flag", "date"]
@@ -25,25 +26,10 @@ _TYPES: Mapping[Kind, pl.DataType] = {
 _SYNTAX = re.compile(r"""[-+*/%<>=()'"|]|\b(AND|OR|NOT|IS|IN|I?LIKE|BETWEEN|CASE)\b""", re.IGNORECASE)
 _SYNONYMS = (("y", "yes", "true"), ("n", "no", "false"), ("died", "dead", "deceased", "death"), ("alive", "survived"))
 _EMPTY_DATE = dt.datetime(1900, 1, 1)
-_DAY, _NUMBER = r"'\d{4}-\d\d-\d\d'", r"'(-?\d+(?:\.\d+)?)'"
 
 
 def _compile(text: str, kinds: Mapping[str, Kind] | None = None) -> pl.Expr:
-    """The expression as an analyst means it, where SQL would silently do something else."""
-    text = re.sub(r"""('[^']*'|"[^"]*")|(?i:\bLIKE\b)""", lambda found: found[1] or "ILIKE", text)
-    # As text, '9' comes after '18'.
-    text = re.sub(rf"(?<!<)(<=?|>=?)\s*{_NUMBER}", r"\1 \2", text)
-    text = re.sub(rf"(?i)BETWEEN\s+{_NUMBER}\s+AND\s+{_NUMBER}", r"BETWEEN \1 AND \2", text)
-    if dated := [re.escape(name) for name, kind in (kinds or {}).items() if kind == "date"]:
-        column = "(" + "|".join(rf'"{name}"|(?<![\w"]){name}(?![\w"(])' for name in dated) + ")"
-        if not re.search(r"(?i)\bINTERVAL\b", text):
-            days = r"(CAST(CAST(\1 AS DATE) AS INTEGER) - CAST(CAST(\2 AS DATE) AS INTEGER))"
-            text = re.sub(rf"{column}\s*-\s*{column}", days, text)
-        # A time of day is within its date.
-        text = re.sub(
-            rf"{column}(?=\s*(?i:[<>=!]+|(?:NOT\s+)?BETWEEN)\s*(?i:DATE\s+)?{_DAY})", r"CAST(\1 AS DATE)", text
-        )
-    return pl.sql_expr(re.sub(rf"(?i)(?:\bDATE\s+)?({_DAY})", r"DATE \1", text))
+    return compile_sql(text, [name for name, kind in (kinds or {}).items() if kind == "date"])
 
 
 def names_in(text: str) -> list[str]:
@@ -113,7 +99,8 @@ def _refuse_misreadings(table: Table, text: str, names: Sequence[str]) -> None:
 
 def _comparable(values: pl.Series, text: str, evident: Kind) -> pl.Series:
     """Cells spelt as the expression spells them, and empty where they stand for an empty cell that it does not name."""
-    literals = {literal.lower(): literal for literal in re.findall(r"'([^']*)'", text)}
+    quoted = (literal.replace("''", "'") for literal in re.findall(r"'((?:[^']|'')*)'", text))
+    literals = {literal.lower(): literal for literal in quoted}
     if values.dtype == _TYPES["date"] and str(_EMPTY_DATE.date()) not in text:
         return values.set((values == _EMPTY_DATE).fill_null(False), None)
     if values.dtype != pl.String:
@@ -130,10 +117,7 @@ def _workable_kinds(
     table: Table, text: str, evident: Mapping[str, Kind], empty: Collection[str], as_text: bool
 ) -> dict[str, Kind]:
     """The columns' types under which the expression makes sense, with the fewest departures from the evident."""
-    options: list[list[Kind]] = [
-        ["date", "text"] if kind == "date" and name not in empty else [kind, *(k for k in _TYPES if k != kind)]
-        for name, kind in evident.items()
-    ]
+    options = [_possible_kinds(text, name, kind, name in empty) for name, kind in evident.items()]
     free = len(options) <= 6
     places = [range(len(option) if free or name in empty else 1) for name, option in zip(evident, options, strict=True)]
     cause = "its value is not a number, nor true or false"
@@ -154,6 +138,16 @@ def _workable_kinds(
         elif as_text or value.dtype.is_numeric() or value.dtype == pl.Boolean:
             return kinds
     raise InputError(f"{table.path}: {text!r} cannot be worked out: {cause}")
+
+
+def _possible_kinds(text: str, name: str, evident: Kind, empty: bool) -> list[Kind]:
+    if evident != "date" or empty:
+        return [evident, *(other for other in _TYPES if other != evident)]
+    # As text, 26/12/2023 would come after 05/01/2024.
+    ordered = re.search(
+        rf'(?i){re.escape(name)}"?\s*([<>=!]|(NOT\s+)?(BETWEEN|IN)\b)|[<>=]\s*"?{re.escape(name)}', text
+    )
+    return ["date"] if ordered else ["date", "text"]
 
 
 def _compares_time_with_number(expression: pl.Expr, trial: pl.DataFrame) -> bool:

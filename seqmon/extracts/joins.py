@@ -84,11 +84,13 @@ def read_lookup(join: Join, files: Iterable[str], source: Source, wanted: Collec
     own = {fold(name) for text in (join.id, *roles.values()) for name in (text, *expressions.names_in(text))}
     hospital = source.columns.hospital if source.ids_within_hospital and join.by == "id" else None
     names = {fold(name): name for name in wanted if fold(name) not in own}
+    tables = {file: read_table(Path(file), [*own, *names.values()], Layout(encoding=source.encoding)) for file in files}
+    # Every file needs each column that any has, or a renamed one would pass for empty.
+    given = [name for name in names.values() if any(name in table for table in tables.values())]
     parts = []
-    for file in files:
-        table = read_table(Path(file), [*own, *names.values()], Layout(encoding=source.encoding))
+    for file, table in tables.items():
         keys = key_from(_codes(table, join.id), _codes(table, hospital, of_units=True) if hospital else None)
-        values = pl.DataFrame({KEY: keys} | {name: table.text(name) for name in names.values() if name in table})
+        values = pl.DataFrame({KEY: keys} | {name: table.text(name) for name in given})
         part = values.with_columns(pl.lit(file).alias(FILE), table.rows.alias(ROW))
         part = part.unique(values.columns, keep="first", maintain_order=True)
         if len(twice := part.filter(part[KEY].is_duplicated()).sort(KEY, ROW)):
@@ -97,4 +99,4 @@ def read_lookup(join: Join, files: Iterable[str], source: Source, wanted: Collec
                 "with other values"
             )
         parts.append(part)
-    return Lookup(join, pl.concat(parts, how="diagonal").unique(KEY, keep="last", maintain_order=True), hospital)
+    return Lookup(join, pl.concat(parts).unique(KEY, keep="last", maintain_order=True), hospital)

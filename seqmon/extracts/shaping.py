@@ -59,6 +59,19 @@ def crossed_codes(rows: pl.DataFrame, source: Source) -> Iterator[str]:
         )
 
 
+def emptied_periods(rows: pl.DataFrame, request: Request) -> Iterator[str]:
+    """Warn where a later file replaced a period's counts, but has none of the rows that an indicator keeps."""
+    for name in request.indicators if request.source.rows == "counts" else ():
+        own = rows.filter(f"{name}:kept", ~pl.col("bad"))
+        lost = own.filter(fate="superseded").join(own.filter(fate="used"), on=["hospital", "date"], how="anti")
+        if len(lost := lost.select("date", "hospital").unique().sort("date", "hospital")):
+            yield (
+                f"{name}: {len(lost):,} periods are gaps, because the later file that replaced them has no such rows; "
+                f"the first is {lost['hospital'][0]} on {lost['date'][0]}. If the files hold parts of a period, "
+                "set `replaces: nothing`."
+            )
+
+
 def shape(
     config: Config, request: Request, used: pl.DataFrame, names: Sequence[str], notes: list[str]
 ) -> dict[str, pl.DataFrame]:

@@ -6,7 +6,7 @@ from seqmon import InputError
 
 HEADER = "Id,Date,Site,Died,Who\n"
 COLUMNS = {"id": "Id", "date": "Date", "hospital": "Site"}
-DEATHS = {"files": "deaths.csv", "id": "Id", "otherwise": {"Died": 0}}
+DEATHS = {"files": "deaths.csv", "id": "Id", "otherwise": {"Died": False}}
 
 
 @pytest.mark.parametrize("row", ["NULL,2024-01-05,A,1,", "NA,2024-01-05,A,1,", "1,2024-01-05,NULL,1,"])
@@ -55,3 +55,10 @@ def test_a_joined_death_goes_to_its_own_hospital_where_ids_are_shared(read):
         {"a.csv": "Id,Date,Site\n1,2024-01-05,A\n1,2024-01-09,B\n"}, ids_within_hospital=True, join=[DEATHS]
     )
     assert (ingested.tables["x"]["events"].to_list(), ingested.account.notes) == ([1, 0], [])
+
+
+def test_a_joined_file_whose_column_was_renamed_is_refused(read):
+    Path("deaths1.csv").write_text("Id,Died\n1,1\n")
+    Path("deaths2.csv").write_text("Id,Dead\n2,1\n")
+    with pytest.raises(InputError, match=r"deaths2.csv.*no such column"):
+        read({"a.csv": "Id,Date,Site\n1,2024-01-05,A\n"}, join=[DEATHS | {"files": "deaths*"}])

@@ -129,3 +129,9 @@ def test_weekly_counts_on_another_weekday_are_bad_rows_and_daily_ones_need_a_per
     with pytest.raises(InputError, match="set `period`"):
         read(days, "counts")
     assert read(days, "counts", period="week").account.spacing == "day"
+
+
+def test_a_period_that_a_later_file_empties_for_an_indicator_is_noted(read):
+    header = "Week,Site,Seen,Within,Type\n"
+    files = {"a": header + "2024-01-07,A,9,9,1\n2024-01-14,A,9,9,1\n", "b": header + "2024-01-14,A,5,5,3\n"}
+    assert "1 periods are gaps" in read(files, "counts", {"where": "Type = 1"}).account.notes[0]
