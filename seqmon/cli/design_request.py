@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from seqmon.cli.settings import as_number, divided, take_decimal
 from seqmon.design import best_weight, run_length, summary
 from seqmon.design.calibration import solve_limit, target_of
 from seqmon.design.chain import NoChainError
@@ -16,15 +17,14 @@ from seqmon.design.paired_chain import PairedChain
 from seqmon.design.scenario import check_chance, scenario_of, truth_of
 from seqmon.design.simulation import settled
 from seqmon.design.summary import MEASURES, Figures, Summary
-from seqmon.errors import InputError, suggestion
+from seqmon.errors import InputError
 from seqmon.outcomes import Binary, Counts, Paired, Values
 from seqmon.procedures.alternative import AgainstAlternative
 from seqmon.procedures.base import Sequential
 from seqmon.procedures.epidemic import EpidemicTest
 from seqmon.procedures.paired_cusum import PairedCusum
 from seqmon.procedures.ranks import RankTest
-from seqmon.procedures.registry import build, parameters_of, procedure_named
-from seqmon.procedures.score import ScoreTest
+from seqmon.procedures.registry import build
 
 _TARGETS = ("target_arl", "target_false_alarm", "target_false_alarm_before_change")
 _SETTINGS = (
@@ -39,15 +39,7 @@ class Request:
     """Each setting is taken once, so that one which plays no part can be refused."""
 
     def __init__(self, name: str, settings: dict[str, str]) -> None:
-        kind = procedure_named(name)
-        known = [parameter.name for parameter in parameters_of(kind)]
-        for key in settings:
-            if key not in (*known, *_SETTINGS):
-                raise InputError(f"{name} has no parameter {key!r}. {suggestion(key, (*known, *_SETTINGS), most=50)}")
-        if issubclass(kind, ScoreTest) and settings.get("sd") not in ("known", "unknown"):
-            known.remove("sd")
-        self._own = {key: value for key, value in settings.items() if key in known}
-        self._unused = {key: value for key, value in settings.items() if key not in known}
+        self._own, self._unused = divided(name, settings, _SETTINGS)
         self._procedure: Any = build(name, self._own)
         self._facts: dict[str, Any] = {"horizon": None, "change_at": None, "intensity": None}
         if len(given := [key for key in ("limit", *_TARGETS) if key in settings]) > 1:
@@ -198,8 +190,7 @@ class Request:
         from seqmon.extracts import cells
         from seqmon.extracts.tables import read_table
 
-        if (decimal := self._unused.pop("decimal", None)) not in (None, ".", ","):
-            raise InputError(f"decimal is {decimal!r}, but it should be . or ,")
+        decimal = take_decimal(self._unused)
         table = read_table(Path(self._unused.pop("risks")), names)
         if not len(table):
             raise InputError(f"{table.path}: it has no rows of risks")
@@ -229,14 +220,7 @@ class Request:
         return chance
 
     def _numbers(self, name: str) -> list[float]:
-        text = self._unused.pop(name)
-        try:
-            numbers = [float(part) for part in text.split(",")]
-        except ValueError:
-            numbers = [math.nan]
-        if not all(map(math.isfinite, numbers)):
-            raise InputError(f"{name} is {text!r}, but it should be a number")
-        return numbers
+        return [as_number(name, part) for part in self._unused.pop(name).split(",")]
 
     def _number(self, name: str, default: float | None = None) -> float | None:
         if (text := self._unused.get(name)) is None:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from seqmon.cli.settings import parse_settings
-from seqmon.errors import InputError, suggestion
+from seqmon.cli.settings import divided, parse_settings
+from seqmon.errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -77,7 +77,7 @@ def _monitor(procedure: str, file: str, settings: dict[str, str]) -> None:
     from seqmon.cli.series import LAW_SETTINGS, SeriesFile, read_file
     from seqmon.procedures.registry import build
 
-    own, of_law = _divided(procedure, settings, LAW_SETTINGS)
+    own, of_law = divided(procedure, settings, LAW_SETTINGS)
     chosen = build(procedure, own)
     series = SeriesFile(read_file(file), chosen, of_law)
     with series.locating_errors():
@@ -91,22 +91,6 @@ def _monitor(procedure: str, file: str, settings: dict[str, str]) -> None:
         print(f"seqmon: {note}", file=sys.stderr)
     sys.stdout.buffer.write(_as_text(result.table).write_csv().encode())
     sys.stdout.flush()
-
-
-def _divided(name: str, settings: dict[str, str], of_law: tuple[str, ...]) -> tuple[dict[str, str], dict[str, str]]:
-    """The procedure's own settings, and those of the in-control law."""
-    from seqmon.procedures.registry import parameters_of, procedure_named
-    from seqmon.procedures.score import ScoreTest
-
-    procedure = procedure_named(name)
-    known = [parameter.name for parameter in parameters_of(procedure)]
-    for key in settings:
-        if key not in (*known, *of_law):
-            raise InputError(f"{name} has no parameter {key!r}. {suggestion(key, (*known, *of_law), most=30)}")
-    if issubclass(procedure, ScoreTest) and settings.get("sd") not in ("known", "unknown"):
-        known.remove("sd")
-    own = {key: value for key, value in settings.items() if key in known}
-    return own, {key: value for key, value in settings.items() if key not in own}
 
 
 def _refuse_other_effect(procedure: "Procedure", own: dict[str, str], law: Any) -> None:

@@ -1,6 +1,5 @@
 """One series and its in-control law, from a file's columns and a command's settings."""
 
-import math
 import shutil
 import sys
 import tempfile
@@ -14,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from seqmon._arrays import Floats, ObservationError
+from seqmon.cli.settings import as_number, take_decimal
 from seqmon.errors import InputError
 from seqmon.extracts import cells
 from seqmon.extracts.tables import Table, read_table
@@ -61,9 +61,7 @@ class SeriesFile:
     def __init__(self, table: Table, procedure: Procedure, settings: dict[str, str]) -> None:
         self.notes: list[str] = []
         self._table, self._procedure, self._unused = table, procedure, dict(settings)
-        self._decimal = self._unused.pop("decimal", None)
-        if self._decimal not in (None, ".", ","):
-            raise InputError(f"decimal is {self._decimal!r}, but it should be . or ,")
+        self._decimal = take_decimal(self._unused)
         self._kind = self._known_kind()
         if len(table) and (empty := table.rows[-1] - table.rows[0] + 1 - len(table)):
             self.notes.append(f"empty rows are left out, and have no index: {empty} in {table.path}.")
@@ -77,7 +75,7 @@ class SeriesFile:
             if default is None:
                 raise InputError(f"{self._procedure.name} needs {name}=")
             return default
-        return _number(name, self._unused.pop(name))
+        return as_number(name, self._unused.pop(name))
 
     def refuse_unused_settings(self) -> None:
         for name in self._unused:
@@ -159,7 +157,7 @@ class SeriesFile:
             name, colon, coefficient = item.rpartition(":")
             if not colon:
                 raise InputError("a regression needs watch=NAME:COEFFICIENT, such as watch=intercept:-3.68")
-            watch[name] = _number("a watched coefficient", coefficient)
+            watch[name] = as_number("a watched coefficient", coefficient)
         names = [*self._unused.pop("covariates", "").split(","), *(name for name in watch if name != "intercept")]
         return Regression({name: self._column(name) for name in names if name}, watch)
 
@@ -183,7 +181,7 @@ class SeriesFile:
         names = OUTCOMES[: max(place for place, name in enumerate(OUTCOMES, 1) if name in self._table)]
         rows = np.column_stack([self._column(name, whole=True) for name in names])
         cases = self._column("cases", whole=True) if "cases" in self._table else 1
-        given = [_number("p0", part) for part in self._unused.pop("p0").split(",")] if "p0" in self._unused else None
+        given = [as_number("p0", part) for part in self._unused.pop("p0").split(",")] if "p0" in self._unused else None
         if given and len(given) != len(names):
             raise InputError(f"p0 needs one risk for each of the {len(names)} outcomes, as in p0=0.09,0.011")
         risks = [
@@ -219,13 +217,3 @@ class SeriesFile:
         if (risk := self._risk("risk", arrival, self._p0())) is None:
             raise InputError(f"{self._procedure.name} needs a hazard or risk column, or hazard= or p0=")
         return rows, Survival.from_risk(arrival, risk, window=window)
-
-
-def _number(name: str, text: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{name} is {text!r}, but it should be a number")
-    return number

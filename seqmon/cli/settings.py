@@ -1,8 +1,9 @@
 """The `name=value` words of a command line."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 
-from seqmon.errors import InputError
+from seqmon.errors import InputError, suggestion
 
 
 def parse_settings(words: Iterable[str]) -> dict[str, str]:
@@ -15,3 +16,35 @@ def parse_settings(words: Iterable[str]) -> dict[str, str]:
             raise InputError(f"{name} is given twice")
         settings[name] = value
     return settings
+
+
+def divided(name: str, settings: dict[str, str], others: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """The named procedure's own settings, and the rest, which must be among `others`."""
+    from seqmon.procedures.registry import parameters_of, procedure_named
+    from seqmon.procedures.score import ScoreTest
+
+    procedure = procedure_named(name)
+    known = [parameter.name for parameter in parameters_of(procedure)]
+    for key in settings:
+        if key not in (*known, *others):
+            raise InputError(f"{name} has no parameter {key!r}. {suggestion(key, (*known, *others), most=50)}")
+    if issubclass(procedure, ScoreTest) and settings.get("sd") not in ("known", "unknown"):
+        known.remove("sd")
+    own = {key: value for key, value in settings.items() if key in known}
+    return own, {key: value for key, value in settings.items() if key not in own}
+
+
+def as_number(name: str, text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} is {text!r}, but it should be a number")
+    return number
+
+
+def take_decimal(settings: dict[str, str]) -> str | None:
+    if (decimal := settings.pop("decimal", None)) not in (None, ".", ","):
+        raise InputError(f"decimal is {decimal!r}, but it should be . or ,")
+    return decimal

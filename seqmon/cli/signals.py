@@ -42,7 +42,9 @@ def signals(
 
         from seqmon._files import csv_text
 
-        sys.stdout.write(csv_text(pl.DataFrame({name: [row[name] for row in rows] for name in _COLUMNS})))
+        sys.stdout.buffer.write(
+            csv_text(pl.DataFrame({name: [row[name] for row in rows] for name in _COLUMNS})).encode()
+        )
     elif rows:
         _print_table([row | {"state": _state(row), "unit": f"{row['kind']} {row['unit']}"} for row in rows])
     else:
