@@ -67,7 +67,10 @@ class PatientSeries(Series):
         self.tables = [block.transpose(1, 0, 2).reshape(2 * len(self.risk), -1).copy() for block in by_outcome]
 
     def blocks(self, generator: np.random.Generator, runs: Runs, done: int, length: int) -> list[Floats]:
-        rows = _draw_patients(*runs, done, length, self.risk, self.arrival, self.odds_ratios)
+        drawing = (*runs, done, length, self.risk, self.arrival, self.odds_ratios)
+        if len(self.tables) == 1:
+            return [_draw_block(self.tables[0], *drawing)]
+        rows = _draw_patients(*drawing)
         return [_look_up(table, rows) for table in self.tables]
 
 
@@ -111,3 +114,18 @@ def _look_up(table: Floats, rows: Integers) -> Floats:
             for time in range(rows.shape[1]):
                 block[run, time, column] = table[uint64(rows[run, time]), column]
     return block
+
+
+@compiled
+def _draw_block(
+    table: Floats,
+    keys: Integers,
+    change_at: Integers,
+    done: int,
+    length: int,
+    risk: Floats,
+    arrival: int,
+    odds_ratios: Floats,
+) -> Floats:
+    """Both steps in one call, because threads queue for the interpreter's lock after each."""
+    return _look_up(table, _draw_patients(keys, change_at, done, length, risk, arrival, odds_ratios))

@@ -50,15 +50,16 @@ def first_signals(
     def simulate(generator: np.random.Generator, count: int) -> Signals:
         every = _begin(generator, count, scenario, intensity)
         state = procedure._fresh_state(count, scenario.law, cap)
-        first, alive, done = np.full(count, math.inf), np.arange(count), 0
+        first, alive, going, done = np.full(count, math.inf), np.arange(count), every, 0
         while len(alive) and done < cap:
             length = _next_length(len(alive), done, cap)
-            [block] = series.blocks(generator, every.take(alive), done, length)
+            [block] = series.blocks(generator, going, done, length)
             type(procedure)._advance(parameters, state, block, _NO_TRACE)
             done += length
             if (signalled := state[:, kernel.FIRST_SIGNAL] > 0).any():
                 first[alive[signalled]] = state[signalled, kernel.FIRST_SIGNAL]
                 alive, state = alive[~signalled], state[~signalled]
+                going = every.take(alive)
         return Signals(first, every.change_at)
 
     return Signals(*map(np.concatenate, zip(*in_blocks(simulate, runs, seed), strict=True)))
