@@ -34,28 +34,27 @@ def _beside_r() -> Iterator[Line]:
     output = subprocess.check_output(script, text=True) if script[0] else ""
     peers = {name: (float(taken), float(value)) for name, taken, value in map(str.split, output.splitlines())}
     cusum, ewma = Cusum(limit=4), Ewma(weight=0.1, limit=2.814, limits="asymptotic")
+
+    def paired() -> float:
+        return design.paired_signals(PairedCusum(preset="steiner")).arl
+
     cases = {
-        "paired_arl": (
-            "paired CUSUM, ARL",
-            "surveillance",
-            200,
-            lambda: design.paired_signals(PairedCusum(preset="steiner")).arl,
-        ),
+        "paired_arl": ("paired CUSUM, ARL", "surveillance", 200, paired),
+        "paired_arl_sparse": ("the same, beside `sparse = TRUE`", "surveillance", 1, paired),
         "cusum_arl": ("normal CUSUM, ARL", "spc", 1, lambda: design.run_length(cusum).arl),
         "cusum_limit": ("normal CUSUM, limit", "spc", 1, lambda: design.calibrate(cusum, arl=500).limit),
         "ewma_arl": ("normal EWMA, ARL", "spc", 1, lambda: design.run_length(ewma).arl),
         "ewma_limit": ("normal EWMA, limit", "spc", 1, lambda: design.calibrate(ewma, arl=500).limit),
     }
     for name, (work, peer, ratio, call) in cases.items():
-        taken, target = seconds(call, 201 if ratio == 1 else 21), f"{ratio}× {peer}"
+        taken, target = seconds(call, 21 if call is paired else 2001), f"{ratio}× {peer}"
         if name not in peers:
             yield Line(work, f"{shown(taken)}; {peer} is not installed", target)
             continue
         theirs, value = peers[name]
         agree = math.isclose(call(), value, rel_tol=2e-6)
-        measured = f"{shown(taken)}, against {shown(theirs)}: {theirs / taken:,.1f}×" + "; the values differ" * (
-            not agree
-        )
+        measured = f"{shown(taken)}, against {shown(theirs)}: {theirs / taken:,.1f}×"
+        measured += "" if agree else "; the values differ"
         yield Line(work, measured, target, agree and theirs / taken >= ratio)
 
 

@@ -1,8 +1,12 @@
 # Prints "name seconds value" for each peer that is installed.
+value <- NULL
 timed <- function(name, repeats, call) {
-  value <- call()
-  times <- replicate(if (repeats > 1) 5 else 1, system.time(for (i in seq_len(repeats)) call())[["elapsed"]])
+  # surveillance prints its progress.
+  capture.output(
+    times <- replicate(if (repeats > 1) 5 else 1, system.time(for (i in seq_len(repeats)) value <<- call())[["elapsed"]])
+  )
   cat(name, median(times) / repeats, format(value[[1]], digits = 12), "\n")
+  invisible()
 }
 
 if (requireNamespace("spc", quietly = TRUE)) {
@@ -17,7 +21,10 @@ if (requireNamespace("surveillance", quietly = TRUE)) {
   near_miss <- plogis(-2.3)
   death <- plogis(-4.5 + c(0, 2.5))
   chances <- c((1 - near_miss) * c(1 - death[1], death[1]), near_miss * c(1 - death[2], death[2]))
-  timed("paired_arl", 1, function() {
-    surveillance::pairedbinCUSUM.runlength(chances, c(-1, -1, 7, 7), c(-1, 37, -9, 29), 32, 70, 17, 38)
-  })
+  # Its first chart is the one whose weights depend on both outcomes: the deaths'.
+  paired <- function(sparse) {
+    surveillance::pairedbinCUSUM.runlength(chances, c(-1, 37, -9, 29), c(-1, 7), 70, 32, 38, 17, sparse = sparse)
+  }
+  timed("paired_arl", 1, function() paired(FALSE))
+  timed("paired_arl_sparse", 2, function() paired(TRUE))
 }
