@@ -1,6 +1,6 @@
 # Replace any of these under `reports: {wording: …}` in the config. A replacement may use the same {slots}.
 simulated: Simulated data. No real patient, surgeon or hospital is described.
-confidential_authority: Confidential. It names surgeons, and is not for onward distribution.
+confidential_authority: Confidential, and not for onward distribution.
 confidential_unit: Confidential. It is for this {kind} and the authority.
 pseudonymised: Surgeons appear under pseudonyms. Hospitals are named.
 public: For publication. Counts from 1 to 7 are withheld, and the rest are rounded to the nearest 5.
@@ -28,6 +28,7 @@ standing_missing: Recent results, at {rate}, miss the target of {target}.
 standing_unclear: Recent results, at {rate}, are too close to the target of {target} to call.
 change: The change is estimated to have begun about {date}.
 change_size: Its size is about {size} (95% interval {low} to {high}).
+again: There have been {count} in all, the latest on {date}.
 shared: Most other units moved the same way at the time.
 group: It concerns the group {group}.
 

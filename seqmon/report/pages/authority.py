@@ -59,6 +59,7 @@ def _attention(findings: Findings) -> dict[str, Any]:
             pl.col("id", "stage", "owner", "due", "overdue").last(),
             pl.col("shared").fill_null(False).all(),
             alarms=pl.len(),
+            latest=pl.col("date").last(),
         )
         .join(units.select(*UNIT, "against_peers"), on=UNIT, maintain_order="left")
         .sort("against_peers", descending=True, nulls_last=True, maintain_order=True)

@@ -31,6 +31,15 @@ def signals_behind(findings: Findings, unit: Row) -> pl.DataFrame:
     return signals.filter(~pl.col("closed")) if unit["status"] == "alarm" else signals.tail(1)
 
 
+def details(findings: Findings, unit: Row, behind: pl.DataFrame) -> Iterator[str | None]:
+    """What follows the status."""
+    if len(behind):
+        yield change(findings, behind.row(0, named=True))
+    if len(behind) > 1:
+        yield findings.say("again", count=formats.counted(len(behind), "alarm"), date=formats.day(behind["date"][-1]))
+    yield standing(findings, unit)
+
+
 def change(findings: Findings, signal: Row) -> str:
     parts = [findings.say("change", date=formats.day(signal["began"]))] if signal["began"] else []
     if signal["size"] is not None:

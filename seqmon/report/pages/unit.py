@@ -53,11 +53,7 @@ class UnitPages:
             "events": findings.events(name),
             "case": findings.cases(name),
             "sentence": sentences.status(findings, unit),
-            "details": [
-                text
-                for text in (first and sentences.change(findings, first), sentences.standing(findings, unit))
-                if text
-            ],
+            "details": list(filter(None, sentences.details(findings, unit, behind))),
             "review": sentences.review(first) if first and first["stage"] else None,
             "warnings": findings.pooled[name].warnings,
             "figures": list(self._main_figures(unit, charts)),
