@@ -29,6 +29,8 @@ def matching(patterns: Iterable[str], key: str) -> list[Path]:
     files = sorted((path for path in found if not path.is_dir() and not _LITTER.search(path.name)), key=name_order)
     if not files:
         raise InputError(f"{key}: no file matches {', '.join(patterns)} (looking from the workspace's folder)")
+    for name in (str(path) for path in files if re.search("[\ud800-\udfff]", str(path))):
+        raise InputError(f"{key}: the name {name!a} is not text in this locale. Rename it, or use a UTF-8 locale.")
     return files
 
 

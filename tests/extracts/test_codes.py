@@ -62,3 +62,8 @@ def test_a_joined_file_whose_column_was_renamed_is_refused(read):
     Path("deaths2.csv").write_text("Id,Dead\n2,1\n")
     with pytest.raises(InputError, match=r"deaths2.csv.*no such column"):
         read({"a.csv": "Id,Date,Site\n1,2024-01-05,A\n"}, join=[DEATHS | {"files": "deaths*"}])
+
+
+def test_a_file_whose_name_is_not_text_is_refused(read):
+    with pytest.raises(InputError, match="Rename it"):
+        read({"caf\udce9.csv": HEADER + "1,2024-01-05,A,0,"})
