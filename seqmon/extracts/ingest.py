@@ -108,6 +108,7 @@ class _Merge:
             self._counts.append(rows.group_by("file", "fate").len())
             self._note_rejected(rows.filter(fate="rejected"))
             moved.append(fates.moved(rows, self.source))
+            self.notes += shaping.moved_cases(rows, self.source)
             self.notes += [*shaping.crossed_codes(rows, self.source), *shaping.emptied_periods(rows, self.request)]
             rows = rows.filter(fate="used")
             used.append(shaping.count_visits(rows, self.request) if self.source.rows == "visits" else rows)

@@ -15,7 +15,7 @@ from seqmon.extracts.header import SEARCHED_ROWS, Cells, find_header, fold
 from seqmon.extracts.workbook import read_sheet
 
 BLANKS = " \t\n\r\x00\xa0\u200b\ufeff\u3000\x1a"
-TOTAL = r"(?i)^((grand |sub-? ?)?(totals?|sum):?|\(\d+ rows?( affected)?\))$"
+TOTAL = r"(?i)^((grand |sub-? ?)?(totals?( \(?(all|for)\b.*| \(.*\))?|sum):?|\(\d+ rows?( affected)?\))$"
 _PARQUET_ROWS = 1_000_000
 
 

@@ -135,3 +135,9 @@ def test_a_period_that_a_later_file_empties_for_an_indicator_is_noted(read):
     header = "Week,Site,Seen,Within,Type\n"
     files = {"a": header + "2024-01-07,A,9,9,1\n2024-01-14,A,9,9,1\n", "b": header + "2024-01-14,A,5,5,3\n"}
     assert "1 periods are gaps" in read(files, "counts", {"where": "Type = 1"}).account.notes[0]
+
+
+def test_a_case_that_a_later_file_moves_to_another_hospital_gets_a_note(read):
+    ingested = read({"a.csv": HEADER + "1,2024-01-01,A,1\n", "b.csv": HEADER + "1,2024-01-01,B,1\n"})
+    assert ingested.tables["x"]["hospital"].to_list() == ["B"]
+    assert "'1' from A to B" in ingested.account.notes[0]

@@ -198,3 +198,9 @@ def test_fractions_are_not_taken_for_percentages(read):
     with pytest.raises(InputError, match="no percentage is above 1"):
         read(files, "counts", indicator)
     assert read(files, "counts", indicator | {"outcome": '"Within" * 100'}).tables["x"]["events"].to_list() == [180]
+
+
+@pytest.mark.parametrize("label", ["Total (all)", "Total all sites", "TOTAL for January", "Grand total:"])
+def test_a_row_of_totals_under_a_longer_label_is_no_hospital(read, label):
+    rows = f"Week,Site,Seen,Within\n2024-01-07,Total Care Clinic,9,5\n2024-01-07,B,1,1\n2024-01-07,{label},10,6\n"
+    assert read({"a.csv": rows}, "counts").tables["x"]["hospital"].to_list() == ["B", "Total Care Clinic"]
