@@ -57,7 +57,7 @@ def test_the_first_steps_lead_from_a_csv_to_a_report_in_the_outbox(tmp_path):
     )
     assert result.returncode == 0, result.stderr
     messages = [
-        message_from_bytes(path.read_bytes(), policy=policy.default) for path in tmp_path.glob("trust/outbox/*/*.eml")
+        message_from_bytes(path.read_bytes(), policy=policy.default) for path in tmp_path.glob("trust/outbox/**/*.eml")
     ]
     attached = {message["To"]: {part.get_filename() for part in message.iter_attachments()} for message in messages}
     assert "Surgeon-01.pdf" in attached["surgeon01@example.org"]

@@ -3,6 +3,7 @@
 import dataclasses
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Sequence
+from inspect import Parameter, Signature
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
 
 import numpy as np
@@ -44,6 +45,11 @@ def parameters(cls: _Class) -> _Class:
     """Make a class a frozen dataclass whose fields are checked keywords."""
     config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
     checked: Any = pydantic.dataclasses.dataclass(frozen=True, kw_only=True, config=config)(cls)
+    # Pydantic gives a class its signature only when it is first used, which is too late for help().
+    keywords = [(field.name, field.default) for field in dataclasses.fields(checked)]
+    checked.__signature__ = Signature(
+        [Parameter(name, Parameter.KEYWORD_ONLY, default=default) for name, default in keywords]
+    )
     return checked
 
 

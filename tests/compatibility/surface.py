@@ -15,10 +15,17 @@ from tests.pipeline.tiny import ROOT
 
 def _of_object(name, value):
     yield name
-    if callable(value) and not (inspect.isclass(value) and issubclass(value, Exception)):
+    # Results are read, and never made by their users.
+    if callable(value) and name.rpartition(".")[2] not in (
+        "InputError",
+        "Chart",
+        "LookBack",
+        "FunnelPlot",
+        "RunLength",
+    ):
         for place, parameter in enumerate(inspect.signature(value).parameters.values()):
             position = "" if parameter.kind is parameter.KEYWORD_ONLY else f" at {place}"
-            if not parameter.name.startswith("_"):
+            if not parameter.name.startswith("_") and parameter.kind is not parameter.VAR_POSITIONAL:
                 yield f"{name}({parameter.name}){position}"
     for attribute in dir(value) if inspect.isclass(value) else ():
         inherited = any(hasattr(base, attribute) for base in (float, Exception))
