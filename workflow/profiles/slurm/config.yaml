@@ -4,6 +4,7 @@ executor: slurm
 jobs: 50
 rerun-incomplete: true
 latency-wait: 60
+seconds-between-status-checks: 10
 # default-resources:
 #   slurm_partition: short
 #   slurm_account: health
