@@ -1,5 +1,6 @@
 """The source papers' printed figures, beside seqmon's."""
 
+import re
 from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
@@ -32,9 +33,20 @@ def _section(name: str, citation: str, tables: Mapping[str, pl.DataFrame]) -> di
         "differing": (rows["verdict"] == "differs").sum(),
         "errata": tables["errata"].to_dicts(),
         "findings": tables["findings"].to_dicts(),
-        "figures": [_figure(points) for _, points in tables["curves"].group_by("figure", "panel", maintain_order=True)],
-        "tables": {table: own.to_dicts() for (table,), own in rows.group_by("table", maintain_order=True)},
+        "figures": [
+            _figure(points)
+            for _, points in tables["curves"]
+            .sort("figure", maintain_order=True)
+            .group_by("figure", "panel", maintain_order=True)
+        ],
+        "tables": {
+            _heading(str(table)): own.to_dicts() for (table,), own in rows.group_by("table", maintain_order=True)
+        },
     }
+
+
+def _heading(table: str) -> str:
+    return f"Table {table}" if re.match(r"[A-Z]?\.?\d", table) else table
 
 
 def _figure(points: pl.DataFrame) -> Figure:
