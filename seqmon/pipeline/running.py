@@ -121,7 +121,8 @@ class _Output:
             self._finished = finished[1]
         elif done := re.match(r"(\d+) of (\d+) steps", line):
             # Snakemake's own total here ignores --until.
-            return f"[{done[1]}/{self._total or done[2]}] {'done' if self._finished in ('all', 'weekly') else self._finished}"
+            step = "done" if self._finished in ("all", "weekly") else self._finished
+            return f"[{done[1]}/{self._total or done[2]}] {step}"
         elif total := re.fullmatch(r"total +(\d+)", line):
             self._total = total[1]
             return f"Jobs to run: {total[1]}. The log is {self._log.path}"
