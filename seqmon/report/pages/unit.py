@@ -55,7 +55,7 @@ class UnitPages:
             "sentence": sentences.status(findings, unit),
             "details": list(filter(None, sentences.details(findings, unit, behind))),
             "review": sentences.review(first) if first and first["stage"] else None,
-            "warnings": findings.pooled[name].warnings,
+            "warnings": findings.pooled[name].warnings if unit["cases_12m"] else [],
             "figures": list(self._main_figures(unit, charts)),
             "comparisons": list(filter(None, self._comparisons(unit, cases))),
             "case_list": self._case_list(unit, cases, behind)
