@@ -59,5 +59,6 @@ def test_the_first_steps_lead_from_a_csv_to_a_report_in_the_outbox(tmp_path):
     messages = [
         message_from_bytes(path.read_bytes(), policy=policy.default) for path in tmp_path.glob("trust/outbox/**/*.eml")
     ]
-    attached = {message["To"]: {part.get_filename() for part in message.iter_attachments()} for message in messages}
-    assert "Surgeon-01.pdf" in attached["surgeon01@example.org"]
+    attached = {message["To"]: [part.get_filename() for part in message.iter_attachments()] for message in messages}
+    as_of = (tmp_path / "trust/reports/latest").resolve().name
+    assert sorted(attached["surgeon01@example.org"]) == [f"Surgeon-01-{as_of}.{form}" for form in ("html", "pdf")]

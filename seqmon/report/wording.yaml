@@ -21,7 +21,7 @@ status_no_baseline: There is no baseline to compare with yet, so results cannot 
 status_alert: Results were worse than expected by enough to reach the alert limit on {date}; this is an early warning only.
 status_too_few: There are too few cases to say whether results differ from those expected.
 status_better: Results were better than expected by enough to signal on {date}.
-status_no_signal: There is no sign that results differ from those expected.
+status_no_signal: The chart has given no recent signal that results differ from those expected.
 
 standing_meeting: Recent results, at {rate}, meet the target of {target}.
 standing_missing: Recent results, at {rate}, miss the target of {target}.
