@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -19,6 +20,7 @@ from seqmon.extracts.parsed import BUCKETS, ParsedFile, parse_file
 from seqmon.extracts.request import Request, request_for
 
 _ROWS_AT_ONCE = 2_000_000
+_MOST_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -41,14 +43,21 @@ def ingest(config: Config, name: str, cache_folder: Path = CACHE) -> Ingested:
             for join, files in zip(source.join, joined, strict=True)
         ]
 
-    files, failures = [], []
-    for file, sha256 in source_files(name, source).items():
+    def parsed(file: str, sha256: str) -> ParsedFile | InputError:
         try:
-            files.append(parse_file(file, sha256, request, joined, lookups, cache_folder))
+            return parse_file(file, sha256, request, joined, lookups, cache_folder)
         except InputError as error:
-            failures.append(str(error))
-    if failures:
+            return error
+
+    hashes = source_files(name, source)
+    # Copies of one file share a folder in the cache, so only one of them is parsed in the pool.
+    distinct = {sha256: file for file, sha256 in hashes.items()}
+    with ThreadPoolExecutor(min(pl.thread_pool_size(), _MOST_THREADS)) as pool:
+        done = dict(zip(distinct.values(), pool.map(parsed, distinct.values(), distinct), strict=True))
+    outcomes = [done.get(file) or parsed(file, sha256) for file, sha256 in hashes.items()]
+    if failures := [str(outcome) for outcome in outcomes if isinstance(outcome, InputError)]:
         raise InputError("\n".join(dict.fromkeys(failures)))
+    files = [outcome for outcome in outcomes if isinstance(outcome, ParsedFile)]
 
     merge = _Merge(config, name, request, files)
     used = merge.run()
