@@ -14,6 +14,8 @@ from seqmon.report.pages.page import Page
 from seqmon.report.svg import Figure
 
 _ALARM = pl.col("level") == "alarm"
+# Among many units most old alarms are chance, and must not push these off the first page.
+_STANDS_OUT = (pl.col("q_value") <= 0.1).fill_null(False)
 
 
 def page(findings: Findings) -> Page:
@@ -61,8 +63,8 @@ def _attention(findings: Findings) -> dict[str, Any]:
             alarms=pl.len(),
             latest=pl.col("date").last(),
         )
-        .join(units.select(*UNIT, "against_peers"), on=UNIT, maintain_order="left")
-        .sort("against_peers", descending=True, nulls_last=True, maintain_order=True)
+        .join(units.select(*UNIT, "against_peers", "q_value"), on=UNIT, maintain_order="left")
+        .sort(_STANDS_OUT, "against_peers", "latest", descending=True, nulls_last=True, maintain_order=True)
     )
     undecided = pl.col("stage").is_null() | pl.col("overdue")
 
@@ -106,7 +108,7 @@ def _section(findings: Findings, name: str) -> dict[str, Any]:
         if (units := everyone.filter(kind=kind)).is_empty():
             continue
         rows = [row | _about(findings, row) | {"order": STATUSES.index(row["status"])} for row in units.to_dicts()]
-        rows.sort(key=lambda row: (row["order"], -(row["against_peers"] or 0), row["name"]))
+        rows.sort(key=lambda row: (row["order"], -(row["against_peers"] or 0), row["q_value"] or 1, row["name"]))
         tables.append(
             {
                 "kind": kind,
