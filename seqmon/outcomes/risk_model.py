@@ -1,6 +1,6 @@
 """Fitting a logistic model, and measuring how well risks foretell outcomes."""
 
-import warnings
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ from seqmon._arrays import Floats
 
 # No real effect is known this poorly, on the scale of its term's spread: the likelihood has no maximum.
 _RUNAWAY_ERROR = 25.0
+_MOST_STEPS, _LEAST_GAIN = 100, 1e-10
+_CASES_AT_ONCE = 16_384
 
 
 def expit(log_odds: Floats | float) -> Floats:
@@ -33,21 +35,59 @@ def fit_logistic(terms: Floats, outcome: Floats, offset: Floats | None = None) -
     Where that has no finite answer, each coefficient brings one imagined case, half an event, spread
     over all the cases. For one risk alone this is the familiar (events + ½)/(cases + 1).
     """
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
+    spread = terms.std(axis=0) * (np.ptp(terms, axis=0) > 0)
+    offset = np.zeros(len(terms)) if offset is None else offset
+    if outcome.min() < outcome.max():
+        with suppress(np.linalg.LinAlgError):
+            coefficients, covariance, converged = _newton(terms, outcome, offset)
+            if converged and np.all(np.sqrt(np.diag(covariance)) * spread < _RUNAWAY_ERROR):
+                return LogisticFit(coefficients, covariance, shrunk=False)
+    imagined = terms.shape[1] / len(terms)
+    coefficients, covariance, _ = _newton(terms, (outcome + imagined / 2) / (1 + imagined), offset)
+    return LogisticFit(coefficients, covariance, shrunk=True)
 
-    varies = np.ptp(terms, axis=0) > 0
-    spread = np.where(varies, terms.std(axis=0), 1.0)
-    for imagined in (0.0, terms.shape[1] / len(terms)):
-        if not imagined and outcome.min() == outcome.max():
-            continue
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            model = GLM((outcome + imagined / 2) / (1 + imagined), terms / spread, Binomial(), offset=offset)
-            fit = model.fit(tol=1e-10, maxiter=100)
-        if imagined or (fit.converged and np.all(fit.bse[varies] < _RUNAWAY_ERROR)):
+
+class _Point(NamedTuple):
+    coefficients: Floats
+    log_likelihood: float
+    gradient: Floats
+    root: Floats
+    """The inverse of the information's triangular factor, so that the covariance is `root @ root.T`."""
+
+
+def _newton(terms: Floats, outcome: Floats, offset: Floats) -> tuple[Floats, Floats, bool]:
+    """The coefficients, their covariance, and whether they converged.
+
+    statsmodels gives the same fit, which is tested, but it is too slow and too large: see docs/performance.md.
+    """
+    start = np.zeros(terms.shape[1])
+    if (terms[:, 0] == 1).all():
+        start[0] = logit(outcome.mean()) - offset.mean()
+    here = _point_at(start, terms, outcome, offset)
+    for _ in range(_MOST_STEPS):
+        whitened = here.root.T @ here.gradient
+        step, converged = here.root @ whitened, whitened @ whitened < _LEAST_GAIN
+        # A step that overshoots is halved. A loss within the sum's rounding is none.
+        least = here.log_likelihood - 1e-9 * (1 + abs(here.log_likelihood))
+        while (there := _point_at(here.coefficients + step, terms, outcome, offset)).log_likelihood < least:
+            step = step / 2
+        here = there
+        if converged:
             break
-    return LogisticFit(fit.params / spread, fit.cov_params() / np.outer(spread, spread), bool(imagined))
+    return here.coefficients, here.root @ here.root.T, bool(converged)
+
+
+def _point_at(coefficients: Floats, terms: Floats, outcome: Floats, offset: Floats) -> _Point:
+    log_likelihood, gradient, triangle = 0.0, np.zeros(len(coefficients)), terms[:0]
+    for first in range(0, len(terms), _CASES_AT_ONCE):
+        part = slice(first, first + _CASES_AT_ONCE)
+        log_odds = terms[part] @ coefficients + offset[part]
+        risk = expit(log_odds)
+        log_likelihood += outcome[part] @ log_odds - np.logaddexp(0, log_odds).sum()
+        gradient += (outcome[part] - risk) @ terms[part]
+        # Forming the information itself would lose twice the digits, where a term is far from 0 beside its spread.
+        triangle = np.linalg.qr(np.vstack([triangle, np.sqrt(risk * (1 - risk))[:, None] * terms[part]]), mode="r")
+    return _Point(coefficients, log_likelihood, gradient, np.linalg.inv(triangle))
 
 
 def discrimination(risk: Floats, outcome: Floats) -> float | None:

@@ -16,7 +16,7 @@ from seqmon.pipeline.rendering import findings_of
 from seqmon.pipeline.results import Results
 from seqmon.pipeline.revisions import Edition
 
-_LIBRARIES = ("numpy", "scipy", "numba", "polars", "statsmodels", "jinja2", "weasyprint", "snakemake")
+_LIBRARIES = ("numpy", "scipy", "numba", "polars", "jinja2", "weasyprint", "snakemake")
 _FATES = ("read", "used", "superseded", "filtered", "rejected")
 
 

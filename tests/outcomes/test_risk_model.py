@@ -2,6 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy.stats import mannwhitneyu
+from statsmodels.genmod.families import Binomial
+from statsmodels.genmod.generalized_linear_model import GLM
 
 from seqmon.outcomes.risk_model import discrimination, expit, fit_logistic
 
@@ -30,6 +32,39 @@ def test_a_group_with_no_events_gets_a_small_risk_and_not_none():
     assert fit.shrunk
     assert 0.001 < expit(fit.coefficients.sum()) < 1 / 50
     assert expit(fit.coefficients[0]) == pytest.approx(0.1, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_fit_equals_statsmodels(seed):
+    generator = np.random.default_rng(seed)
+    cases = int(generator.choice([300, 3000, 40_000]))
+    skewed, rare, centred = generator.lognormal(0, 1, cases), generator.random(cases) < 0.2, generator.random(cases)
+    offset = generator.normal(-2, 1, cases) if seed % 2 else None
+    log_odds = 0.3 * skewed + rare - centred + (-2 if offset is None else offset)
+    died = (generator.random(cases) < expit(log_odds)) * 1.0
+    # The last term is like a date: far from 0 beside its spread.
+    terms = np.column_stack([np.ones(cases), 1000 * skewed, rare, 45_000 + centred])
+    fit, peer = fit_logistic(terms, died, offset), GLM(died, terms, Binomial(), offset=offset).fit(tol=1e-10)
+    assert not fit.shrunk
+    assert (fit.coefficients - peer.params) / peer.bse == pytest.approx(np.zeros(4), abs=1e-6)
+    assert fit.covariance == pytest.approx(peer.cov_params(), rel=1e-5)
+
+
+@pytest.mark.parametrize("cases", [8, 200, 20_000])
+def test_a_score_that_separates_the_outcomes_is_fitted_with_its_imagined_cases(cases):
+    terms = np.column_stack([np.ones(cases), np.arange(cases)])
+    died, imagined = (terms[:, 1] >= 0.75 * cases) * 1.0, 2 / cases
+    fit = fit_logistic(terms, died)
+    assert fit.shrunk
+    unexplained = (died + imagined / 2) / (1 + imagined) - expit(terms @ fit.coefficients)
+    assert unexplained @ terms / terms.sum(axis=0) == pytest.approx([0, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize("outcome", [0.0, 1.0])
+def test_one_outcome_alone_is_given_half_an_event_more_or_less(outcome):
+    fit = fit_logistic(np.ones((40, 1)), np.full(40, outcome))
+    assert fit.shrunk
+    assert expit(fit.coefficients[0]) == pytest.approx((40 * outcome + 0.5) / 41)
 
 
 def test_discrimination_is_mann_and_whitney_s_share():
