@@ -47,7 +47,9 @@ class Plan:
         sources = {name: config.sources[name].model_dump(exclude={"simulated"}) for name in self.sources}
         self.statistics_digest = code_digest("outcomes", "procedures", "design", "papers")
         statistics = code_digest("outcomes", "procedures", "design", "monitoring")
-        self.monitoring_digest = digest(indicators, sources, self._models, config.seed, config.as_of, statistics)
+        # Treatment arms are watched as one unit, which takes the authority's name.
+        arms = config.authority if any(source["rows"] == "measurements" for source in sources.values()) else None
+        self.monitoring_digest = digest(indicators, sources, self._models, config.seed, config.as_of, arms, statistics)
         with reading() as ledger:
             reviews = reviews_digest(ledger)
         powers = [(name, own.least_power) for name, own in config.indicators.items()]

@@ -76,6 +76,19 @@ def test_a_rule_reruns_only_for_the_files_and_keys_that_it_uses(done):
     assert planned(done)["ingest"] == 1
 
 
+def test_the_unit_of_a_trial_follows_the_authority_s_name(tmp_path):
+    workspace = Tiny(tmp_path)
+    trial = {"files": "data/trial/*", "rows": "measurements", "columns": {"date": "date", "group": "arm"}}
+    baseline = {"from": str(day(0)), "to": str(day(39))}
+    pain = {"source": "trial", "outcome": "pain", "better": "lower", "baseline": baseline, "supporting": []}
+    workspace.drop("a.csv", [{"date": day(n), "arm": "AB"[n % 2], "pain": n % 7} for n in range(80)], "trial")
+    for name in ("Old Health", "New Health"):
+        workspace.configure(authority=name, sources={"trial": trial}, indicators={"pain": pain})
+        code, output = snakemake(workspace, "--until", "summarise")
+        assert code == 0, output
+        assert f"pain,{name}," in (tmp_path / "results/status.csv").read_text()
+
+
 def test_one_report_can_be_the_target(done):
     code, output = snakemake(done, "preview/surgeons/Ames.pdf")
     assert code == 0, output
