@@ -71,6 +71,23 @@ def judge_moves(moves: pl.DataFrame, names: Sequence[str], sizes: Sequence[int])
     return notes
 
 
+def at_other_hospitals(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
+    """The `id` of each case that a later file moves, where it `was`, and its `hospital` now."""
+    if not source.columns.id or source.ids_within_hospital or not len(old := rows.filter(fate="superseded")):
+        return pl.DataFrame(schema=dict.fromkeys(("id", "was", "hospital"), pl.String))
+    both = old.select("id", was="hospital").join(rows.filter(fate="used").select("id", "hospital"), on="id")
+    return both.filter(pl.col("was") != pl.col("hospital"))
+
+
+def note_other_hospitals(moves: pl.DataFrame) -> list[str]:
+    """Such a move is wrong if the two hospitals number their cases alike."""
+    return [
+        f"A later file moves cases between hospitals, such as {case!r} from {was} to {now}. "
+        "If those are different patients, set `ids_within_hospital`."
+        for case, was, now in moves.sort("id", "was").head(1).rows()
+    ]
+
+
 def _resolve(rows: pl.DataFrame, key: list[str], source: Source, names: Sequence[str]) -> pl.DataFrame:
     # A bad row replaces nothing, but a later sound one does replace it.
     sound = ~pl.col("bad") & ~pl.col("replaced")

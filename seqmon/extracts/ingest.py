@@ -111,17 +111,18 @@ class _Merge:
         if undecided := sum(file.undecided for file in self.files):
             self.notes.append(f"{undecided:,} rows are left out by a `where` because a cell that it needs is empty.")
         self.notes += coverage.out_of_order(self.days, self.names)
-        used, moved = [], []
+        used, moved, other_hospitals = [], [], []
         for rows in self._buckets():
             rows = fates.decide(self._mark(rows), self.source, self.names)
             self._counts.append(rows.group_by("file", "fate").len())
             self._note_rejected(rows.filter(fate="rejected"))
             moved.append(fates.moved(rows, self.source))
-            self.notes += shaping.moved_cases(rows, self.source)
+            other_hospitals.append(fates.at_other_hospitals(rows, self.source))
             self.notes += [*shaping.crossed_codes(rows, self.source), *shaping.emptied_periods(rows, self.request)]
-            rows = rows.filter(fate="used")
+            rows = rows.filter(fate="used").drop("fate", "kept", "bucket", "bad", "replaced", "clash")
             used.append(shaping.count_visits(rows, self.request) if self.source.rows == "visits" else rows)
         self._refuse_bad_rows(sum(account.rejected for account in self.accounts()))
+        self.notes += fates.note_other_hospitals(pl.concat(other_hospitals))
         self.notes += fates.judge_moves(pl.concat(moved), self.names, [file.rows for file in self.files])
         return pl.concat(used)
 
@@ -167,7 +168,8 @@ class _Merge:
     def _buckets(self) -> Iterator[pl.DataFrame]:
         scans = [scan.with_columns(file=_place(place)) for place, file in enumerate(self.files) for scan in file.scan()]
         scans = shaping.agree_on_terms(scans, self.names)
-        rows = sum(file.rows for file in self.files) if self.source.rows == "visits" else 0
+        # Counts have no ids, so one period's rows may be in several buckets.
+        rows = 0 if self.source.rows == "counts" else sum(file.rows for file in self.files)
         step = math.ceil(BUCKETS / max(1, math.ceil(rows / _ROWS_AT_ONCE)))
         for first in range(0, BUCKETS, step):
             yield pl.concat(scans).filter(pl.col("bucket").is_between(first, min(first + step, BUCKETS) - 1)).collect()

@@ -44,18 +44,6 @@ def count_visits(rows: pl.DataFrame, request: Request) -> pl.DataFrame:
     return rows.group_by("hospital", "date").agg(sums)
 
 
-def moved_cases(rows: pl.DataFrame, source: Source) -> Iterator[str]:
-    """Warn where a later file puts a case at another hospital, which is wrong if the two number their cases alike."""
-    if not source.columns.id or source.ids_within_hospital or not len(old := rows.filter(fate="superseded")):
-        return
-    moved = old.select("id", was="hospital").join(rows.filter(fate="used").select("id", "hospital"), on="id")
-    for case, was, now in moved.filter(pl.col("was") != pl.col("hospital")).sort("id", "was").head(1).rows():
-        yield (
-            f"A later file moves cases between hospitals, such as {case!r} from {was} to {now}. "
-            "If those are different patients, set `ids_within_hospital`."
-        )
-
-
 def crossed_codes(rows: pl.DataFrame, source: Source) -> Iterator[str]:
     """Warn where one alias's counts replaced another's, which is wrong if they are two merged sites."""
     if source.rows != "counts":

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from seqmon.errors import InputError
-from seqmon.extracts import parsed
+from seqmon.extracts import ingest, parsed
 
 HEADER = "Id,Date,Site,Died\n"
 COUNTS = "Week,Site,Seen,Within\n"
@@ -30,6 +30,20 @@ def test_each_id_counts_once_with_its_last_files_value_in_any_order_of_rows(read
     ingested = read(files)
     assert outcomes(ingested) == [(str(id_), right[id_]) for id_ in sorted(right, key=lambda id_: (id_ % 3, id_))]
     assert ingested.account.total("superseded") == sum(map(len, drops)) - len(right)
+
+
+def test_merging_a_few_buckets_at_a_time_gives_the_same_table_and_notes(read, monkeypatch):
+    def cases(numbers, site, died):
+        return HEADER + "".join(f"{n},2024-01-0{1 + n % 5},{site},{died}\n" for n in numbers)
+
+    files = {"a.csv": cases(range(300), "A", 0), "b.csv": cases(range(200, 400), "B", 1)}
+    at_once = read(files)
+    monkeypatch.setattr(ingest, "_ROWS_AT_ONCE", 70)
+    by_parts = read(files)
+    assert by_parts.tables["x"].equals(at_once.tables["x"])
+    assert by_parts.account == at_once.account
+    assert (len(by_parts.tables["x"]), by_parts.account.total("superseded")) == (400, 100)
+    assert sum("such as '200' from A to B" in note for note in by_parts.account.notes) == 1
 
 
 def test_a_files_time_plays_no_part(read):
