@@ -39,7 +39,7 @@ class Span:
 
     def within(self, dates: Days) -> slice:
         """Its part of some sorted dates."""
-        return slice(*np.searchsorted(dates, np.array([self.start, self.stop], dtype="datetime64[D]")))
+        return slice(*dates.searchsorted(np.array([self.start, self.stop], dtype="datetime64[D]")).tolist())
 
 
 @dataclass(frozen=True)

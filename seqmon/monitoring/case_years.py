@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,15 @@ def _rarely_exceeded(cases: int) -> int:
     return math.ceil(1.13 * cases + 2 * math.sqrt(cases))
 
 
+@lru_cache(maxsize=1024)
+def _moved(risks: tuple[float, ...], log_odds: float) -> tuple[float, ...]:
+    """These risks, under the one odds ratio that gives their mean these log odds."""
+    mix = np.array(risks)
+    for _ in range(20):
+        mix = expit(logit(mix) + log_odds - logit(mix.mean()))
+    return tuple(float(f"{risk:.6g}") for risk in mix)
+
+
 @dataclass(frozen=True)
 class OperationsYear:
     cases: int
@@ -43,11 +53,8 @@ class OperationsYear:
     @classmethod
     def like(cls, workload: Workload, usual_mix: list[float], reference: Reference) -> "OperationsYear":
         """The peers' case mix, moved to about the unit's mean risk."""
-        mix = np.array(usual_mix or workload.mix)
-        wanted = round(float(logit(float(np.mean(workload.mix)))) / _RISK_CLASS_WIDTH) * _RISK_CLASS_WIDTH
-        for _ in range(20):
-            mix = expit(logit(mix) + wanted - logit(mix.mean()))
-        risks, shape = tuple(float(f"{risk:.6g}") for risk in mix), tuple(reference.hazard_shape)
+        wanted = round(float(logit(workload.mean_risk)) / _RISK_CLASS_WIDTH) * _RISK_CLASS_WIDTH
+        risks, shape = _moved(tuple(usual_mix) or workload.mix, wanted), tuple(reference.hazard_shape)
         return cls(class_size(workload.volume), risks, reference.near_miss, shape, round(reference.usual_error, 2))
 
     def horizon(self, view: View) -> int:

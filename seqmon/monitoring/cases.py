@@ -8,16 +8,16 @@ import polars as pl
 
 from seqmon.monitoring.calendar import Span
 from seqmon.monitoring.pooled import Peers
-from seqmon.monitoring.watch import MONITORED, Unit, Watch, codes_in_shard
+from seqmon.monitoring.shards import rows_in_shard
+from seqmon.monitoring.watch import MONITORED, Unit, Watch
 from seqmon.monitoring.workload import UNKNOWN_PEERS, peers_before
 
 KNOWN = pl.col("state").is_in(["earlier", "monitored"])
 
 
 class CaseWatch(Watch, ABC):
-    def rows_needed(self, scored: pl.LazyFrame, shard: int, shards: int) -> pl.DataFrame:
-        own = [pl.col(kind).is_in(codes_in_shard(scored, kind, shard, shards)) for kind in ("hospital", "surgeon")]
-        return scored.filter(pl.any_horizontal(own)).collect(engine="streaming")
+    def _rows_needed(self, scored: pl.LazyFrame, shard: int, shards: int) -> pl.DataFrame:
+        return rows_in_shard(scored, shard, shards)
 
     def _with_states(self, rows: pl.DataFrame, unknown: pl.Expr) -> pl.DataFrame:
         pending = (pl.col("date") > self.calendar.known_to) | unknown
@@ -53,7 +53,7 @@ class CaseWatch(Watch, ABC):
         )
 
     def _described(self, unit: Unit, signal: dict[str, Any]) -> dict[str, Any]:
-        cases = unit.rows.filter(MONITORED)
+        cases = unit.monitored
         if "id" in cases.columns and self.chosen[0].view in ("cases", "pairs", "values"):
             return signal | {"case_id": cases["id"][signal["index"] - 1]}
         return signal

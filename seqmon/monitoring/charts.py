@@ -3,21 +3,21 @@
 import datetime as dt
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from seqmon._arrays import Booleans, Floats
+from seqmon._arrays import Booleans, Floats, Integers
 from seqmon.monitoring.calendar import RECENT, Days, Span
 from seqmon.monitoring.choices import runnable
 from seqmon.outcomes.law import Law
 from seqmon.procedures import Vlad
 from seqmon.procedures.base import Procedure, Sequential
 from seqmon.procedures.chart import Chart
-from seqmon.procedures.kernel import threshold
+from seqmon.procedures.kernel import compiled, threshold
 
 Row = Mapping[str, Any]
 _DRAWN = ("statistic", "lower", "upper", "centre")
@@ -28,6 +28,20 @@ class Series:
     """One view of a unit's monitored data."""
 
     dates: Days
+    observed: Floats
+    law: Law
+    _parts: dict[Span, "Part"] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def during(self, span: Span) -> "Part":
+        """Checked once, for all the charts whose limits hold for this span."""
+        if span not in self._parts:
+            law = self.law.take(places := span.within(self.dates))
+            self._parts[span] = Part(places, law.observe(self.observed[places]), law)
+        return self._parts[span]
+
+
+class Part(NamedTuple):
+    places: slice
     observed: Floats
     law: Law
 
@@ -70,11 +84,11 @@ class Path:
         starts = np.flatnonzero((self.fresh | np.append(True, self.reached("limit")[:-1]))[: place + 1])
         return slice(int(starts[-1]), place + 1)
 
-    def points(self, *, thin: bool) -> pl.DataFrame:
+    def points(self, *, thin: bool) -> dict[str, Any]:
         kept = self._weekly() if thin else np.arange(len(self.dates))
         numbers = {name: self.columns[name][kept] for name in (*_DRAWN, "alert_limit")}
         flags = {"signal": self.signal[kept], "fresh": self.fresh[kept]}
-        return pl.DataFrame({"index": kept + 1, "date": self.dates[kept], **numbers, **flags}, nan_to_null=True)
+        return {"index": kept + 1, "date": self.dates[kept], **numbers, **flags}
 
     def verdict(self, as_of: dt.date) -> dict[str, Any]:
         places = np.flatnonzero(self.signal)
@@ -83,12 +97,30 @@ class Path:
         index = int(places[0]) + 1 if len(places) else None
         return {"verdict": verdict, "first_signal": first, "last_signal": last, "first_index": index}
 
-    def _weekly(self) -> Any:
-        weeks = self.dates.astype("datetime64[W]")
-        order = np.lexsort((-np.nan_to_num(self.levels, nan=-np.inf), weeks))
-        kept = self.fresh | (self.signal & ~np.append(False, self.signal[:-1]))
-        kept[order[np.unique(weeks, return_index=True)[1]]] = True
+    def _weekly(self) -> Integers:
+        kept = self.fresh | self.signal
+        kept[1:] &= self.fresh[1:] | ~self.signal[:-1]
+        _keep_highest(self.dates.view(np.int64) // 7, self.levels, kept)
         return np.flatnonzero(kept)
+
+
+@compiled
+def _keep_highest(weeks: Integers, levels: Floats, kept: Booleans) -> None:
+    """Mark each week's first highest level. A gap is lower than any."""
+    best = 0
+    for place in range(len(weeks)):
+        if levels[place] > levels[best] or (np.isnan(levels[best]) and not np.isnan(levels[place])):
+            best = place
+        if place + 1 == len(weeks) or weeks[place + 1] != weeks[place]:
+            kept[best], best = True, place + 1
+
+
+def points_of(charts: Mapping[str, Mapping[str, Any]]) -> pl.DataFrame:
+    """One table of several charts' points, with NaN where POINTS has null."""
+    parts = list(charts.values())
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    chart = np.repeat(np.arange(len(parts)), [len(part["index"]) for part in parts])
+    return pl.DataFrame({"chart": pl.Series(list(charts)).gather(chart), **columns})
 
 
 @lru_cache(maxsize=4096)
@@ -106,7 +138,7 @@ def follow(series: Series, rows: Sequence[Row]) -> Path:
     """A row with no limit leaves its time unjudged."""
     path, so_far, saved, ended = Path.blank(series.dates), None, 0.0, False
     for row, span in zip(rows, spans_of(rows), strict=True):
-        part = span.within(series.dates)
+        part, observed, law = series.during(span)
         if row["fresh"]:
             so_far, saved = None, 0.0
         if part.start == part.stop or row["limit"] is None:
@@ -114,7 +146,7 @@ def follow(series: Series, rows: Sequence[Row]) -> Path:
         procedure = procedure_of(row["procedure"], row["settings"])
         assert isinstance(procedure, Sequential)
         path.fresh[part.start] = so_far is None
-        so_far = procedure._run(series.observed[part], series.law.take(part), after=so_far)
+        so_far = procedure._run(observed, law, after=so_far)
         path.fill(part, so_far, row)
         ended = "ended" in so_far._columns and bool(so_far._columns["ended"][-1])
         if isinstance(procedure, Vlad):

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 from seqmon.config.base import KeyProblem
@@ -61,6 +62,11 @@ class Chosen:
     @property
     def fixed(self) -> bool:
         return bool(self.given & _FIXING)
+
+    @cached_property
+    def description(self) -> str:
+        """All that its limits depend on."""
+        return repr((self.chart, self.role, self.procedure, self.view, sorted(self.given)))
 
     @property
     def truncated(self) -> bool:

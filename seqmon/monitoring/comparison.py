@@ -18,6 +18,7 @@ from seqmon.monitoring.charts import procedure_of
 from seqmon.monitoring.choices import Chosen
 from seqmon.monitoring.rank_groups import RankGroups
 from seqmon.monitoring.rehearsal import Change, Year
+from seqmon.monitoring.shards import shard_of
 from seqmon.monitoring.watch import Unit, Watch
 from seqmon.procedures import PairedCusum
 from seqmon.procedures.ranks import RankTest
@@ -65,16 +66,20 @@ class Comparison(BaseModel):
     contours: Contours | None = None
 
 
-def compare(watch: Watch, scored: pl.DataFrame) -> list[Comparison]:
-    """For the finest kind of unit. Sizes that fall in one class are compared once."""
-    units = [
-        (float(unit.rows.filter(watch.calendar.last_year.holds)["cases"].sum()), unit) for unit in watch.units(scored)
+def compare(watch: Watch, scored: pl.LazyFrame, shards: int = 1) -> list[Comparison]:
+    """For the finest kind of unit, read a shard at a time. Sizes that fall in one class are compared once."""
+    volumes = [
+        (float(unit.rows.filter(watch.calendar.last_year.holds)["cases"].sum()), unit.kind, unit.code)
+        for shard in range(shards)
+        for unit in watch.read_units(scored, shard, shards)
     ]
-    finest = "surgeon" if any(unit.kind == "surgeon" for _, unit in units) else "hospital"
-    ranked = sorted(((cases, unit) for cases, unit in units if cases and unit.kind == finest), key=lambda pair: pair[0])
+    finest = "surgeon" if any(kind == "surgeon" for _, kind, _ in volumes) else "hospital"
+    ranked = sorted((cases, code) for cases, kind, code in volumes if cases and kind == finest)
     found: dict[str, Comparison] = {}
     for size in ("Typical", "Small", "Large") if ranked and watch.calendar.years else ():
-        cases, unit = ranked[round(_SIZES[size] * (len(ranked) - 1))]
+        cases, code = ranked[round(_SIZES[size] * (len(ranked) - 1))]
+        units = watch.read_units(scored, shard_of(finest, code, shards), shards)
+        unit = next(unit for unit in units if (unit.kind, unit.code) == (finest, code))
         figures = _of_ranks(watch, unit) if isinstance(watch, RankGroups) else _of_year(watch, unit, size == "Typical")
         if figures and all(
             [entry.model_dump() for entry in other.entries] != figures["entries"] for other in found.values()

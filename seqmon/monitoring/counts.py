@@ -19,7 +19,7 @@ from seqmon.monitoring.references import phase_fields
 from seqmon.monitoring.rehearsal import Year
 from seqmon.monitoring.tables import LEAST_PERIODS
 from seqmon.monitoring.wander import class_size
-from seqmon.monitoring.watch import MONITORED, Unit, Watch
+from seqmon.monitoring.watch import Unit, Watch
 from seqmon.outcomes import Counts
 from seqmon.outcomes.events import multiply_odds
 from seqmon.outcomes.risk_model import expit, logit
@@ -60,7 +60,7 @@ class PeriodCounts(Watch):
             yield replace(unit, rows=rows.with_columns(expected=self._risks(rows) * pl.col("cases")))
 
     def series(self, unit: Unit) -> dict[View, Series]:
-        rows = unit.rows.filter(MONITORED)
+        rows = unit.monitored
         judged = pl.col("expected").is_not_null() & (pl.col("cases") > 0)
         law = rows.select(
             cases=pl.when(judged).then("cases"), risk=pl.when(judged).then(pl.col("expected") / pl.col("cases"))
@@ -107,7 +107,7 @@ class PeriodCounts(Watch):
     def _paths(self, unit: Unit, series: Mapping[View, Series], plan: Sequence[Row]) -> dict[str, Path]:
         """A change that is too small to matter raises no signal. It still restarts the chart, to hide no later one."""
         paths = super()._paths(unit, series, plan)
-        rates = unit.rows.filter(MONITORED).select(pl.col("expected") / pl.col("cases")).to_series().to_numpy()
+        rates = unit.monitored.select(pl.col("expected") / pl.col("cases")).to_series().to_numpy()
         for chart in {"primary", "better"} & set(paths):
             path, sign = paths[chart], self._sign(chart)
             slight = np.zeros(len(path.dates), bool)

@@ -18,7 +18,7 @@ from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import phase_fields
 from seqmon.monitoring.rehearsal import Change
 from seqmon.monitoring.wander import class_size
-from seqmon.monitoring.watch import MONITORED, Unit
+from seqmon.monitoring.watch import Unit
 from seqmon.monitoring.workload import History
 from seqmon.outcomes import Values
 
@@ -53,7 +53,7 @@ class Measurements(CaseWatch):
         return [Change(shift if self.indicator.bad_side == "up" else -shift) for shift in (0.1, 0.25, 0.5, 1.0, 1.5)]
 
     def series(self, unit: Unit) -> dict[View, Series]:
-        rows = unit.rows.filter(MONITORED)
+        rows = unit.monitored
         return {
             "values": Series(rows["date"].to_numpy(), rows["events"].to_numpy(), Values(rows["expected"], rows["sd"]))
         }
@@ -61,7 +61,7 @@ class Measurements(CaseWatch):
     def typical_year(self, unit: Unit, year: Span) -> ValuesYear | None:
         if (reference := self.pooled.reference_on(year.start)) is None:
             return None
-        workload = History(unit.rows, unit.kind, self.calendar).before(year.start, self._peers_in(year))
+        workload = History(unit.included, unit.kind, self.calendar).before(year.start, self._peers_in(year))
         return ValuesYear(class_size(workload.volume), tuple(reference.quantiles), reference.cases)
 
     def periods(self, unit: Unit) -> pl.DataFrame:

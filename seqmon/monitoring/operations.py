@@ -65,7 +65,7 @@ class Operations(CaseWatch):
         return scored, self.pooled.model_copy(update=found)
 
     def series(self, unit: Unit) -> dict[View, Series]:
-        rows = unit.rows.filter(MONITORED)
+        rows = unit.monitored
         dates, events, risks = (rows[name].to_numpy() for name in ("date", "events", "risk"))
         series: dict[View, Series] = {"cases": Series(dates, events, Binary(risks))}
 
@@ -86,7 +86,7 @@ class Operations(CaseWatch):
         if (reference := self.pooled.reference_on(year.start)) is None:
             return None
         peers = self._peers_in(year)
-        workload = History(unit.rows, unit.kind, self.calendar).before(year.start, peers)
+        workload = History(unit.included, unit.kind, self.calendar).before(year.start, peers)
         # Only the mix's shape is borrowed, so the phase's first serves all its years, and they share their classes.
         mixes = (usual.mix for start, usual in self.pooled.peers.items() if reference.start <= start <= year.start)
         return OperationsYear.like(workload, next(filter(None, mixes), []), reference)
@@ -162,7 +162,7 @@ class Operations(CaseWatch):
 
         That is at the start of each year, and of any month by which the cases have departed far from the plan.
         """
-        history = History(unit.rows, unit.kind, self.calendar)
+        history = History(unit.included, unit.kind, self.calendar)
         for year in self._years_of(unit):
             reference, planned = self.pooled.reference_on(year.start), None
             assert reference
@@ -172,7 +172,7 @@ class Operations(CaseWatch):
                     break
                 workload = history.before(day, self._peers_in(year))
                 if planned is None or workload.departs_from(planned):
-                    planned, past = workload, history.rows[: workload.basis.stop].tail(2000)
+                    planned, past = workload, unit.included[max(0, workload.basis.stop - 2000) : workload.basis.stop]
                     error = risk.uncertainty(reference.model, past) if len(past) >= 20 else reference.usual_error
                     yield day, workload, round(error, 3)
 
@@ -180,8 +180,7 @@ class Operations(CaseWatch):
         self, unit: Unit, chosen: Chosen, plans: Sequence[tuple[dt.date, Workload, float]]
     ) -> Iterator[dict[str, Any]]:
         # Pending cases count, or a limit would move when their outcomes came in.
-        cases = unit.rows.filter(pl.col("state") != "excluded")
-        dates, risks = cases["date"].to_numpy(), cases["risk"].to_numpy()
+        dates, risks = unit.included["date"].to_numpy(), unit.included["risk"].to_numpy()
         budgets = self.indicator.false_alarms
         budget = budgets.alarm if chosen.role == "primary" else budgets.improvement
         state, all_spent = InControl(self._odds_ratio(chosen)), 0.0
@@ -232,11 +231,11 @@ class Operations(CaseWatch):
     def _p_value(self, unit: Unit, series: Mapping[View, Series]) -> float | None:
         """From the last two years, and from a CUSUM whatever the primary procedure is."""
         since = max(add_months(self.calendar.known_to, -24) + DAY, self._last_stated_baseline)
-        rows = unit.rows.filter(MONITORED, pl.col("date") >= since)
+        rows = unit.monitored[Span(since, dt.date.max).within(series["cases"].dates)]
         if rows.is_empty():
             return None
         ratio, risks = self.change.effect, rows["risk"].to_numpy()
-        statistic = abs(Cusum(odds_ratio=ratio).run(rows["events"], Binary(risks)).table["statistic"][-1])
+        statistic = abs(Cusum(odds_ratio=ratio).run(rows["events"], Binary(risks))._columns["statistic"][-1])
         error = risk.uncertainty(self.pooled.references[-1].model, rows)
         return InControl(ratio, error).p_value(risks, statistic)
 

@@ -52,7 +52,7 @@ class RankGroups(Measurements):
         method = ["Groups are compared with each other by the ranks of their measurements, in a new test each year."]
         return scored, pooled.model_copy(update={"method": method})
 
-    def rows_needed(self, scored: pl.LazyFrame, shard: int, shards: int) -> pl.DataFrame:
+    def _rows_needed(self, scored: pl.LazyFrame, shard: int, shards: int) -> pl.DataFrame:
         return scored.collect()
 
     def units(self, scored: pl.DataFrame, shard: int = 0, shards: int = 1) -> Iterator[Unit]:

@@ -88,12 +88,12 @@ def term_matrix(model: FrozenModel, rows: pl.DataFrame) -> Floats:
     for term, levels in model.coefficients.items():
         values = rows[f"term:{term}"]
         if isinstance(levels, dict):
-            values = values.cast(pl.String)
-            values = values.set(~values.is_in(list(levels)).fill_null(False), model.missing.get(term))
-            columns += [(values == level).to_numpy() for level in levels]
+            place = values.cast(pl.String).cast(pl.Enum(list(levels)), strict=False).to_physical().to_numpy()
+            unknown, filler = np.isnan(place), model.missing.get(term)
+            columns += [(place == own) | (unknown & (level == filler)) for own, level in enumerate(levels)]
         else:
-            columns.append(values.fill_null(float(model.missing.get(term, 0))).to_numpy())
-    return np.column_stack(columns).astype(np.float64)
+            columns.append(np.where(np.isnan(numbers := values.to_numpy()), float(model.missing.get(term, 0)), numbers))
+    return np.stack(columns, axis=1, dtype=np.float64)
 
 
 def predict(model: FrozenModel, rows: pl.DataFrame) -> Floats:

@@ -18,8 +18,9 @@ from seqmon.monitoring.counts import PeriodCounts
 from seqmon.monitoring.departments import model_departments
 from seqmon.monitoring.estimates import Estimate, lingering_change
 from seqmon.monitoring.pooled import Pooled
+from seqmon.monitoring.shards import shard_of
 from seqmon.monitoring.wander import Department, spread_class
-from seqmon.monitoring.watch import MONITORED, Unit, shard_of
+from seqmon.monitoring.watch import Unit
 from seqmon.outcomes import Values
 from seqmon.outcomes.events import multiply_odds
 from seqmon.outcomes.seasonal import carried_by, log_odds, proportion
@@ -62,7 +63,7 @@ class SeasonalCounts(PeriodCounts):
 
     def series(self, unit: Unit) -> dict[View, Series]:
         counts = super().series(replace(unit, rows=unit.rows.with_columns(expected="binomial")))["periods"]
-        rows = unit.rows.filter(MONITORED)
+        rows = unit.monitored
         errors, apart = (Series(counts.dates, rows[name].to_numpy(), Values()) for name in ("score", "against_peers"))
         return {"errors": errors, "peers": apart, "periods": counts, "ranges": counts}
 
@@ -133,7 +134,7 @@ class SeasonalCounts(PeriodCounts):
         return min(_USUAL_SMALLEST, abs(float(multiply_odds(np.array(rate), 2.0**sign)) - rate))
 
     def _estimate(self, unit: Unit, series: Mapping[View, Series], part: slice, sign: int) -> Estimate:
-        rows = unit.rows.filter(MONITORED)[part]
+        rows = unit.monitored[part]
         day = rows["date"][-1]
         department = self._department(unit, Span(day, day))
         if department is None or rows["score"][-1] is None:
@@ -149,7 +150,7 @@ class SeasonalCounts(PeriodCounts):
         return found.rescaled(lambda size: 100 * float(proportion(usual + size, department.size) - before))
 
     def _described(self, unit: Unit, signal: dict[str, Any]) -> dict[str, Any]:
-        run = unit.rows.filter(MONITORED)[signal["began_index"] - 1 : signal["index"]].drop_nulls("common")
+        run = unit.monitored[signal["began_index"] - 1 : signal["index"]].drop_nulls("common")
         if run.is_empty():
             return signal
         common, others = run["common"].to_numpy(), run["others"].to_numpy()

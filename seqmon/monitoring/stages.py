@@ -76,14 +76,13 @@ def monitor(watch: Watch, units: Iterable[Unit], limits: pl.DataFrame) -> Monito
     for unit in units:
         key = _key(watch, unit)
         watched = watch.observe(unit, plans.get((unit.kind, unit.code), []))
-        labels = [pl.lit(value).alias(name) for name, value in key.items()]
-        points += [pl.concat(watched.points).with_columns(labels)] if watched.points else []
-        periods.append(watched.periods.with_columns(labels))
+        points += [] if watched.points is None else [(key, watched.points)]
+        periods.append((key, watched.periods))
         charts += [key | chart for chart in watched.charts]
         signals += [key | signal for signal in watched.signals]
         summaries.append(key | watched.summary)
     return Monitored(
-        tables.gather(tables.POINTS, points),
+        tables.gather(tables.POINTS, points).fill_nan(None),
         tables.gather(tables.PERIODS, periods),
         tables.table_of(tables.CHARTS, charts),
         tables.table_of(tables.SIGNALS, signals),

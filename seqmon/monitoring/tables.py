@@ -1,10 +1,12 @@
 """The tables that the stages pass on. Each row belongs to one `indicator` and one `unit` of a `kind`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+KINDS = ("hospital", "surgeon")
 UNIT = ["indicator", "kind", "unit"]
 _UNIT = dict.fromkeys(UNIT, pl.String)
 _NUMBER, _COUNT = pl.Float64, pl.Int64
@@ -142,6 +144,9 @@ def table_of(schema: pl.Schema, rows: Iterable[Mapping[str, Any]]) -> pl.DataFra
     return pl.DataFrame(list(rows), schema=schema)
 
 
-def gather(schema: pl.Schema, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    """The parts under one schema. A column that a part lacks is null, and one that the schema lacks is dropped."""
-    return pl.concat([schema.to_frame(), *parts], how="diagonal_relaxed").select(schema.names()).cast(schema)
+def gather(schema: pl.Schema, parts: Sequence[tuple[Mapping[str, str], pl.DataFrame]]) -> pl.DataFrame:
+    """Units' rows, each part with its UNIT. A column that a part lacks is null, and any other is dropped."""
+    keys = table_of(pl.Schema(_UNIT), (key for key, _ in parts))
+    keys = keys[np.repeat(np.arange(len(parts)), np.array([len(rows) for _, rows in parts], np.int64))]
+    rows = pl.concat([schema.to_frame().drop(UNIT), *(rows for _, rows in parts)], how="diagonal_relaxed")
+    return rows.with_columns(keys).select(schema.names()).cast(schema)

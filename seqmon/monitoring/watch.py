@@ -2,7 +2,6 @@
 
 import datetime as dt
 import math
-import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,28 +16,21 @@ from seqmon.config.indicators import Indicator
 from seqmon.config.sources import Source
 from seqmon.monitoring import rehearsal
 from seqmon.monitoring.calendar import Calendar, Span
-from seqmon.monitoring.charts import Path, Row, Series, follow, procedure_of, spans_of
+from seqmon.monitoring.charts import Path, Row, Series, follow, points_of, procedure_of, spans_of
 from seqmon.monitoring.choices import Chosen, View, choose, settings_of
 from seqmon.monitoring.estimates import Estimate, independent_change
 from seqmon.monitoring.look_backs import look_back
 from seqmon.monitoring.pooled import Pooled
 from seqmon.monitoring.rehearsal import Change, Year
+from seqmon.monitoring.shards import codes_in_shard
 from seqmon.monitoring.signals import signals_on
 from seqmon.monitoring.solved import Solved
 from seqmon.monitoring.standing import standing
+from seqmon.monitoring.tables import KINDS
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures import Cusum
 
 MONITORED = pl.col("state") == "monitored"
-
-
-def shard_of(kind: str, unit: str, shards: int) -> int:
-    return zlib.crc32(f"{kind} {unit}".encode()) % shards
-
-
-def codes_in_shard(scored: pl.LazyFrame, kind: str, shard: int, shards: int) -> list[str]:
-    codes = scored.select(kind).unique().drop_nulls().sort(kind).collect(engine="streaming")[kind]
-    return [code for code in codes if shard_of(kind, code, shards) == shard]
 
 
 @dataclass(frozen=True)
@@ -48,11 +40,20 @@ class Unit:
     rows: pl.DataFrame
     """Its scored rows, in order."""
 
+    @cached_property
+    def monitored(self) -> pl.DataFrame:
+        return self.rows.filter(MONITORED)
+
+    @cached_property
+    def included(self) -> pl.DataFrame:
+        """Its rows outside excluded periods. Pending ones count: their dates and risks are known at once."""
+        return self.rows.filter(pl.col("state") != "excluded")
+
 
 class Watched(NamedTuple):
     """One unit's rows of the tables of the same names."""
 
-    points: list[pl.DataFrame]
+    points: pl.DataFrame | None
     periods: pl.DataFrame
     charts: list[dict[str, Any]]
     signals: list[dict[str, Any]]
@@ -113,12 +114,15 @@ class Watch(ABC):
         """Deteriorations from slight to gross, for the design report."""
         return [Change(ratio if self.indicator.bad_side == "up" else 1 / ratio) for ratio in (1.25, 1.5, 2.0, 3.0, 4.0)]
 
-    def rows_needed(self, scored: pl.LazyFrame, shard: int, shards: int) -> pl.DataFrame:
+    def read_units(self, scored: pl.LazyFrame, shard: int, shards: int) -> Iterator[Unit]:
+        return self.units(self._rows_needed(scored, shard, shards), shard, shards)
+
+    def _rows_needed(self, scored: pl.LazyFrame, shard: int, shards: int) -> pl.DataFrame:
         """The rows that a shard's units are judged from."""
         return scored.collect()
 
     def units(self, scored: pl.DataFrame, shard: int = 0, shards: int = 1) -> Iterator[Unit]:
-        for kind in ("hospital", "surgeon"):
+        for kind in KINDS:
             codes = codes_in_shard(scored.lazy(), kind, shard, shards)
             parts = scored.filter(pl.col(kind).is_in(codes)).partition_by(kind, as_dict=True)
             yield from (Unit(kind, code, parts[code,]) for code in codes)
@@ -130,7 +134,7 @@ class Watch(ABC):
     def observe(self, unit: Unit, plan: Sequence[Row]) -> Watched:
         series = self.series(unit) if plan else {}
         paths = self._paths(unit, series, plan)
-        periods, charts, points = self.periods(unit), [], []
+        periods, charts, points = self.periods(unit), [], {}
         latest = {row["chart"]: row for row in plan if row["limit"] is not None}
         for chart, path in paths.items():
             row = latest[chart]
@@ -138,8 +142,7 @@ class Watch(ABC):
             title = procedure_of(row["procedure"], row["settings"]).title
             title += " against the common movement" if chart == "peers" else ""
             charts.append(described | {"title": title} | path.verdict(self.pooled.as_of))
-            thin = self.by_case and row["role"] == "supporting"
-            points.append(path.points(thin=thin).with_columns(chart=pl.lit(chart)))
+            points[chart] = path.points(thin=self.by_case and row["role"] == "supporting")
         looking_back = [chosen for chosen in self.chosen if chosen.role == "look-back"]
         most = self.pooled.look_back_periods
         charts += look_back(looking_back, periods, most, self.indicator.false_alarms.alert, self.seed)
@@ -157,7 +160,7 @@ class Watch(ABC):
                 "p_value": self._p_value(unit, series),
                 "against_peers": self._against_peers(paths),
             }
-        return Watched(points, periods, charts, signals, summary)
+        return Watched(points_of(points) if points else None, periods, charts, signals, summary)
 
     def _paths(self, unit: Unit, series: Mapping[View, Series], plan: Sequence[Row]) -> dict[str, Path]:
         views = {chosen.chart: chosen.view for chosen in self.chosen}
@@ -262,9 +265,7 @@ class Watch(ABC):
                 found[chosen.chart]["settings"] = settings_of(procedure)
             return found
 
-        described = [
-            (chosen.chart, chosen.role, repr(chosen.procedure), chosen.view, sorted(chosen.given)) for chosen in charts
-        ]
+        described = [chosen.description for chosen in charts]
         question = described, repr(typical), repr(self.indicator.false_alarms), self.change, self.seed, runs
         return self.solved.get(question, solve) if charts else {}
 

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -16,19 +17,29 @@ _WINDOW_DAYS = (3 * YEAR_DAYS, YEAR_DAYS, YEAR_DAYS / 4)
 _FAR, _SURE = math.log(1.25), 3.0
 _MIX_SIZE, _LEAST_MIX = 48, 20
 _LEAST_VOLUME = 3.0
+_LEAST_RISK, _MOST_RISK = 1e-9, 1 - 1e-5
 UNKNOWN_PEERS = Peers(volume={}, mix=[])
 _GUESSED_VOLUME, _GUESSED_RISK = 100.0, 0.05
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Workload:
     volume: float
     """Cases a year."""
-    mix: tuple[float, ...]
-    """Equally likely risks."""
+    risks: Floats
+    """Of its own past cases, or else the peers' mix."""
     basis: slice
     """The unit's past cases that it rests on."""
     guessed: bool = False
+
+    @cached_property
+    def mix(self) -> tuple[float, ...]:
+        """Equally likely risks."""
+        return tuple(summarise_mix(self.risks))
+
+    @cached_property
+    def mean_risk(self) -> float:
+        return min(max(float(self.risks.sum()) / len(self.risks), _LEAST_RISK), _MOST_RISK)
 
     def departs_from(self, planned: "Workload") -> bool:
         """Whether this later estimate is both far from the plan and too far for chance."""
@@ -37,9 +48,9 @@ class Workload:
             return True
         if _contradicts(count, count * planned.volume / self.volume):
             return True
-        mean, planned_mean = np.mean(self.mix), np.mean(planned.mix)
-        error = np.std(planned.mix) / math.sqrt(max(count, 1))
-        return bool(abs(math.log(mean / planned_mean)) > _FAR and abs(mean - planned_mean) > _SURE * error)
+        if abs(math.log(self.mean_risk / planned.mean_risk)) <= _FAR:
+            return False
+        return bool(abs(self.mean_risk - planned.mean_risk) > _SURE * np.std(planned.mix) / math.sqrt(max(count, 1)))
 
 
 def summarise_mix(risks: Floats) -> list[float]:
@@ -48,7 +59,8 @@ def summarise_mix(risks: Floats) -> list[float]:
         return []
     edges = np.linspace(0, len(risks), _MIX_SIZE + 1)
     totals = np.interp(edges, np.arange(len(risks) + 1), np.append(0, np.cumsum(np.sort(risks))))
-    return [float(f"{risk:.5g}") for risk in np.clip(np.diff(totals) / np.diff(edges), 1e-9, 1 - 1e-5)]
+    means = np.clip(np.diff(totals) / np.diff(edges), _LEAST_RISK, _MOST_RISK)
+    return [float(f"{risk:.5g}") for risk in means.tolist()]
 
 
 def peers_before(rows: pl.DataFrame, day: dt.date, calendar: Calendar) -> Peers:
@@ -65,13 +77,12 @@ def peers_before(rows: pl.DataFrame, day: dt.date, calendar: Calendar) -> Peers:
 
 
 class History:
-    """A unit's cases outside excluded periods, pending ones too: their dates and risks are known at once."""
+    """A unit's cases outside excluded periods."""
 
     def __init__(self, rows: pl.DataFrame, kind: str, calendar: Calendar) -> None:
-        self.rows = rows.filter(pl.col("state") != "excluded")
         self._kind, self._calendar = kind, calendar
-        self._times = calendar.clock(self.rows["date"].to_numpy())
-        self._risks = self.rows["risk"].to_numpy() if "risk" in rows.columns else np.full(len(self.rows), 0.5)
+        self._times = calendar.clock(rows["date"].to_numpy())
+        self._risks = rows["risk"].to_numpy() if "risk" in rows.columns else np.full(len(rows), 0.5)
 
     def before(self, day: dt.date, peers: Peers) -> Workload:
         now = float(self._calendar.clock(day))
@@ -83,9 +94,9 @@ class History:
         like_peers = years < 1 / 13 or (years < 0.9 and usual is not None and not _contradicts(count, usual * years))
         volume = (usual or _GUESSED_VOLUME) if like_peers else count / years
         own = self._risks[max(0, min(basis.start, stop - 5 * _LEAST_MIX)) : stop]
-        mix = summarise_mix(own) if len(own) >= _LEAST_MIX or not peers.mix else peers.mix
+        risks = own if len(own) >= (_LEAST_MIX if peers.mix else 1) else np.array(peers.mix or [_GUESSED_RISK])
         guessed = like_peers and usual is None
-        return Workload(max(float(f"{volume:.3g}"), _LEAST_VOLUME), tuple(mix or [_GUESSED_RISK]), basis, guessed)
+        return Workload(max(float(f"{volume:.3g}"), _LEAST_VOLUME), risks, basis, guessed)
 
     def _window(self, now: float, stop: int) -> tuple[slice, float]:
         if stop == 0:

@@ -1,7 +1,7 @@
 """Fitting a logistic model, and measuring how well risks foretell outcomes."""
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,7 +78,8 @@ def _newton(terms: Floats, outcome: Floats, offset: Floats) -> tuple[Floats, Flo
 
 
 def _point_at(coefficients: Floats, terms: Floats, outcome: Floats, offset: Floats) -> _Point:
-    log_likelihood, gradient, triangle = 0.0, np.zeros(len(coefficients)), terms[:0]
+    log_likelihood, gradient = 0.0, np.zeros(len(coefficients))
+    triangle: Any = terms[:0]
     for first in range(0, len(terms), _CASES_AT_ONCE):
         part = slice(first, first + _CASES_AT_ONCE)
         log_odds = terms[part] @ coefficients + offset[part]

@@ -75,7 +75,8 @@ def _surgeons_alarms(results: Results) -> dict[tuple[str, str], set[str]]:
     shown: dict[tuple[str, str], set[str]] = defaultdict(set)
     for (indicator,), own in alarms.group_by("indicator"):
         # A hospital's report gives the status of each surgeon who has a monitored case there.
-        posts = results.scored(indicator).filter(state="monitored").select("hospital", unit="surgeon").unique()
+        cases = results.scored(indicator).filter(state="monitored")
+        posts = cases.select("hospital", unit="surgeon").unique().collect(engine="streaming")
         for id_, surgeon, hospital in own.join(posts, on="unit", how="left").select("id", "unit", "hospital").rows():
             for report in (("authority", ""), ("surgeon", surgeon), ("hospital", hospital)):
                 shown[report].add(id_)

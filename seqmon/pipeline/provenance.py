@@ -66,6 +66,6 @@ def _learnt(results: Results, name: str, reference: Reference) -> object:
     if reference.kind == "own" and reference.baseline:
         # Each unit's model is fitted in its own shard, so the counts behind it stand for it.
         rows = results.scored(name).filter(pl.col("date").is_between(*reference.baseline))
-        return rows.select("^(hospital|surgeon|unit|date|cases|events)$").sort(pl.all()).write_csv()
+        return rows.select("^(hospital|surgeon|unit|date|cases|events)$").sort(pl.all()).collect().write_csv()
     sizes = [reference.model.intercept, *dict(reference.model.terms()).values()] if reference.model else []
     return [f"{size:.8g}" for size in (*sizes, reference.mean, reference.sd) if size is not None]

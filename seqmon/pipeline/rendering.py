@@ -3,7 +3,6 @@
 import secrets
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -11,14 +10,15 @@ import polars as pl
 from seqmon._files import new_folder, replacing, write_csv
 from seqmon.config.model import Config
 from seqmon.errors import InputError, suggestion
+from seqmon.monitoring.shards import rows_in_shard, shard_of
 from seqmon.monitoring.status import status_table
-from seqmon.monitoring.watch import shard_of
 from seqmon.pipeline.results import RESULTS, Results, Shard
 from seqmon.report import pdf
 from seqmon.report.findings import Findings
 from seqmon.report.pages import authority, design, public, quality
 from seqmon.report.pages.page import Page, Press
 from seqmon.report.pages.unit import UnitPages
+from seqmon.report.plots import SPARKLINE_TIME
 
 PSEUDONYM_KEY = Path("state/pseudonym.key")
 
@@ -64,10 +64,19 @@ def preview(config: Config, target: str) -> None:
 
 
 def findings_of(results: Results, shard: Shard | None) -> Findings:
-    """For a shard's units in full, or else for all units with only their primary charts."""
+    """For a shard's units in full, or else for all units with only what their sparklines need."""
+    recent = (pl.col("chart") == "primary") & (pl.col("date") > results.as_of - SPARKLINE_TIME)
 
-    def primary_only(table: str) -> pl.DataFrame:
-        return results.monitored(table, keep=pl.col("chart") == "primary" if table == "points" else None)
+    def monitored(table: str) -> pl.DataFrame:
+        return results.monitored(table, shard, keep=recent if table == "points" and not shard else None)
+
+    def cases(indicator: str) -> pl.DataFrame:
+        assert shard
+        return rows_in_shard(results.scored(indicator), shard.number, shard.of)
+
+    def risks(indicator: str) -> pl.Series:
+        own = results.scored(indicator).filter(state="monitored").select("risk").drop_nulls()
+        return own.collect(engine="streaming").to_series()
 
     return Findings(
         config=results.config,
@@ -78,8 +87,9 @@ def findings_of(results: Results, shard: Shard | None) -> Findings:
         funnels=results.summary("funnels"),
         quality=results.summary("quality"),
         notices=results.notices(),
-        monitored=partial(results.monitored, shard=shard) if shard else primary_only,
-        scored=results.scored,
+        monitored=monitored,
+        scored=cases,
+        risks=risks,
     )
 
 

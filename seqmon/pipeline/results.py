@@ -65,10 +65,7 @@ class Results:
     def ingested(self, indicator: str) -> pl.DataFrame:
         return self._read("ingest", self.config.indicators[indicator].source, f"{indicator}.parquet")
 
-    def scored(self, indicator: str) -> pl.DataFrame:
-        return self.scan_scored(indicator).collect()
-
-    def scan_scored(self, indicator: str) -> pl.LazyFrame:
+    def scored(self, indicator: str) -> pl.LazyFrame:
         return pl.scan_parquet(self.folder / "score" / f"{indicator}.parquet", glob=False)
 
     def limits(self, shard: Shard) -> pl.DataFrame:
@@ -78,7 +75,7 @@ class Results:
         """One of `monitor`'s tables, for a shard or for all."""
         files = [self.folder / "monitor" / str(one) / f"{table}.parquet" for one in ([shard] if shard else self.shards)]
         rows = pl.scan_parquet(files, glob=False)
-        return (rows if keep is None else rows.filter(keep)).collect()
+        return (rows if keep is None else rows.filter(keep)).collect(engine="streaming")
 
     def comparisons(self) -> dict[str, list["Comparison"]]:
         from seqmon.monitoring.comparison import Comparison

@@ -40,7 +40,7 @@ def compare(config: Config) -> None:
     results, found = Results(config), {}
     for name, pooled in results.pooled.items():
         watch = stages.watch_for(config, name, pooled, Solved(CACHE))
-        found[name] = [one.model_dump() for one in comparison.compare(watch, results.scored(name))]
+        found[name] = [one.model_dump() for one in comparison.compare(watch, results.scored(name), config.shards)]
     write_json(RESULTS / "comparisons.json", found)
 
 
@@ -57,5 +57,4 @@ def _indicators(results: Results, shard: Shard) -> Iterator[tuple[Watch, Iterato
     solved = Solved(CACHE)
     for name, pooled in results.pooled.items():
         watch = stages.watch_for(results.config, name, pooled, solved)
-        rows = watch.rows_needed(results.scan_scored(name), shard.number, shard.of)
-        yield watch, watch.units(rows, shard.number, shard.of)
+        yield watch, watch.read_units(results.scored(name), shard.number, shard.of)

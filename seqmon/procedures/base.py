@@ -130,13 +130,13 @@ class Sequential(Procedure):
 
     def run(self, observed: Numbers, law: Any = None) -> Chart:
         """Judge one series against its in-control law, which is standard normal if not given."""
-        return self._run(observed, self._default_law() if law is None else law)
-
-    def _run(self, observed: Numbers, law: Law, after: Chart | None = None) -> Chart:
-        """As `run`; with `after`, carry on from where that chart ended."""
+        law = self._default_law() if law is None else law
         self._check_suits(law)
         # The table is made when first read, and the caller may have reused its array by then.
-        series = law.observe(observed).copy()
+        return self._run(law.observe(observed).copy(), law)
+
+    def _run(self, series: Floats, law: Law, after: Chart | None = None) -> Chart:
+        """As `run`, on what `law.observe` gave; with `after`, carry on from where that chart ended."""
         settled = self._settled(law, len(series))
         assert settled.limit is not None
         state = settled._fresh_state(1, law, len(series)) if after is None else after._state.copy()

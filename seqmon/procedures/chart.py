@@ -1,8 +1,9 @@
 """The results of running a procedure."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,13 @@ if TYPE_CHECKING:
     from seqmon.report.svg import Svg
 
 Columns = dict[str, Any]
+
+
+class Labels(NamedTuple):
+    """A column of text, which is made only if the table is read. A code with no name is null."""
+
+    codes: Any
+    names: Mapping[Any, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +99,8 @@ class LookBack:
 def _column(name: str, values: Any, length: int) -> pl.Series:
     if isinstance(values, pl.Series):
         return values.alias(name)
+    if isinstance(values, Labels):
+        return pl.Series(name, values.codes).replace_strict(values.names, default=None, return_dtype=pl.String)
     array = np.array(np.broadcast_to(values, length))
     # Adding 0 turns the −0 of a mirrored statistic into 0.
     return pl.Series(name, array + 0.0, nan_to_null=True) if array.dtype.kind == "f" else pl.Series(name, array)

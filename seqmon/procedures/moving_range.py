@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field
 
-from seqmon._arrays import Floats, Numbers
+from seqmon._arrays import Floats
 from seqmon.errors import InputError
 from seqmon.outcomes.events import EventLaw
 from seqmon.outcomes.law import Law, ScalarLaw
@@ -33,11 +33,10 @@ class MovingRangeChart(ZoneChart):
     ] = None
     screen: Annotated[bool, Field(description="leave out moving ranges above 3.267 times their mean")] = False
 
-    def _run(self, observed: Numbers, law: Law, after: Chart | None = None) -> Chart:
-        self._check_suits(law)
+    def _run(self, series: Floats, law: Law, after: Chart | None = None) -> Chart:
         earlier: Any = after and after.procedure
-        estimated = self._carried(earlier) if earlier else self._estimated(law.observe(observed), law)
-        return ZoneChart._run(estimated, observed, law, after)
+        estimated = self._carried(earlier) if earlier else self._estimated(series, law)
+        return ZoneChart._run(estimated, series, law, after)
 
     @abstractmethod
     def _estimated(self, observed: Floats, law: Any) -> Self: ...

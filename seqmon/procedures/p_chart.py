@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
-import polars as pl
 from pydantic import Field
 
 from seqmon._arrays import Booleans, Floats
 from seqmon.outcomes.events import EventLaw
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures.base import Columns, Direction, Sequential, limit_columns, parameters, sides
+from seqmon.procedures.chart import Labels
 from seqmon.procedures.kernel import SILENT, drive, inlined, recursion, threshold
 
 WARNING_LINE = threshold(2.0)
@@ -72,7 +72,7 @@ class ZoneChart(Sequential):
         if not self.rules:
             return {}
         names = {_TWO_OF_THREE: "2 of 3", _LONG_RUN: "8 in a row"}
-        return {"rule": pl.Series(memory["rule"]).replace_strict(names, default=None, return_dtype=pl.String)}
+        return {"rule": Labels(memory["rule"], names)}
 
 
 @parameters

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-import polars as pl
 from pydantic import Field
 
 from seqmon._arrays import Floats
 from seqmon.errors import InputError
 from seqmon.outcomes.paired import OUTCOMES, Paired
 from seqmon.procedures.base import Columns, CommaSeparated, Sequential, parameters
+from seqmon.procedures.chart import Labels
 from seqmon.procedures.kernel import drive, inlined, recursion, threshold
 
 Each = Annotated[tuple[Annotated[float, Field(gt=0)], ...] | None, CommaSeparated]
@@ -171,5 +171,5 @@ class PairedCusum(Sequential):
             "statistic": np.maximum(alone.max(axis=1), together),
             "upper": self.limit,
             **{name: memory[name] for name in law.outcomes},
-            "reason": pl.Series(reason).replace_strict(names, default=None, return_dtype=pl.String),
+            "reason": Labels(reason, names),
         }

@@ -11,12 +11,11 @@ import polars as pl
 from seqmon.config.model import Config
 from seqmon.extracts.account import Account
 from seqmon.monitoring.pooled import Pooled
-from seqmon.monitoring.tables import UNIT
+from seqmon.monitoring.tables import KINDS, UNIT
 from seqmon.report.names import file_names, pseudonym
 from seqmon.report.wording import Wording
 
 Row = Mapping[str, Any]
-KINDS = ("hospital", "surgeon")
 
 
 class ByUnit:
@@ -43,7 +42,9 @@ class Findings:
     monitored: Callable[[str], pl.DataFrame]
     """Reads `points`, `periods` or `charts`, for the units whose pages are wanted."""
     scored: Callable[[str], pl.DataFrame]
-    """Reads an indicator's cases."""
+    """Reads an indicator's cases, for the same units."""
+    risks: Callable[[str], pl.Series]
+    """Reads the risks of all an indicator's monitored cases."""
     pseudonym_key: bytes | None = None
 
     @cached_property

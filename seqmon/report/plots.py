@@ -14,6 +14,7 @@ from seqmon.report.findings import Row
 from seqmon.report.svg import Figure, Layer, Svg, floats
 
 _MARKS = {"alarm": "Alarm", "alert": "Alert", "better": "Signal of improvement"}
+SPARKLINE_TIME = dt.timedelta(730)
 _SPARK_POINTS = 48
 _FEW_CASES = 30
 
@@ -200,7 +201,7 @@ def sparkline(
     style: Literal["alarm", "target"],
 ) -> Figure:
     """The last two years, against a limit or a target."""
-    start = as_of - dt.timedelta(730)
+    start = as_of - SPARKLINE_TIME
     rows = rows.filter(pl.col("date") > start).select("date", value=value, reference=reference)
     if len(rows) > 3 * _SPARK_POINTS:
         part = pl.int_range(pl.len()) * _SPARK_POINTS // pl.len()

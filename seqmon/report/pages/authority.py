@@ -5,9 +5,9 @@ from typing import Any
 import polars as pl
 
 from seqmon.monitoring.status import STATUSES
-from seqmon.monitoring.tables import UNIT
+from seqmon.monitoring.tables import KINDS, UNIT
 from seqmon.report import formats, peer_plots, plots
-from seqmon.report.findings import KINDS, Findings, Row
+from seqmon.report.findings import Findings, Row
 from seqmon.report.pages import peers, quality, sentences
 from seqmon.report.pages.methods import method
 from seqmon.report.pages.page import Page

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from seqmon._arrays import Floats
 from seqmon.monitoring.status import STATUSES
 from seqmon.report import formats, peer_plots, plots
 from seqmon.report.findings import Findings, Row
@@ -25,8 +24,8 @@ class UnitPages:
     def __init__(self, findings: Findings) -> None:
         self.findings = findings
         self._units = findings.units.rows_by_key(["kind", "unit"], named=True, include_key=True)
-        self._cases = cache(lambda indicator: findings.scored(indicator).filter(_MONITORED))
-        self._all_risks = cache(self._sorted_risks)
+        self._scored = cache(findings.scored)
+        self._all_risks = cache(lambda indicator: findings.risks(indicator).sort().to_numpy())
 
     def page(self, kind: str, code: str) -> Page:
         findings = self.findings
@@ -42,7 +41,7 @@ class UnitPages:
     def _section(self, unit: Row) -> dict[str, Any]:
         findings, name = self.findings, unit["indicator"]
         rows_kind, behind = findings.rows_kind(name), sentences.signals_behind(findings, unit)
-        cases = self._cases(name).filter(pl.col(unit["kind"]) == unit["unit"]) if rows_kind == "operations" else None
+        cases = self._cases(unit, _MONITORED) if rows_kind == "operations" else None
         charts = findings.charts(unit).to_dicts()
         first = behind.row(0, named=True) if len(behind) else None
         return {
@@ -100,8 +99,8 @@ class UnitPages:
         if unit["funnel_value"] is not None:
             yield peers.funnel(self.findings, unit["indicator"], unit["kind"], own=unit["unit"])
 
-    def _sorted_risks(self, indicator: str) -> Floats:
-        return self._cases(indicator)["risk"].drop_nulls().sort().to_numpy()
+    def _cases(self, unit: Row, wanted: pl.Expr) -> pl.DataFrame:
+        return self._scored(unit["indicator"]).filter(pl.col(unit["kind"]) == unit["unit"]).filter(wanted)
 
     def _case_list(self, unit: Row, cases: pl.DataFrame, signals: pl.DataFrame) -> dict[str, Any] | None:
         """The operations from the estimated start of each signal's run to the signal."""
@@ -117,8 +116,7 @@ class UnitPages:
                 for began, date in signals.select("began", "date").rows()
             ]
             counted = _MONITORED | ((pl.col("state") == "pending") & (view == "days"))
-            numbered = findings.scored(unit["indicator"]).filter(counted, pl.col(unit["kind"]) == unit["unit"])
-            numbered = numbered.with_columns(pl.col("events").fill_null(0))
+            numbered = self._cases(unit, counted).with_columns(pl.col("events").fill_null(0))
         else:
             runs = [pl.col("index").is_between(*run) for run in signals.select("began_index", "index").rows()]
         if (behind := numbered.filter(pl.any_horizontal(runs))).is_empty():
