@@ -78,10 +78,12 @@ def test_a_rule_reruns_only_for_the_files_and_keys_that_it_uses(done):
 
 def test_the_unit_of_a_trial_follows_the_authority_s_name(tmp_path):
     workspace = Tiny(tmp_path)
-    trial = {"files": "data/trial/*", "rows": "measurements", "columns": {"date": "date", "group": "arm"}}
+    columns = {"date": "date", "hospital": "site", "group": "arm"}
+    trial = {"files": "data/trial/*", "rows": "measurements", "columns": columns}
     baseline = {"from": str(day(0)), "to": str(day(39))}
     pain = {"source": "trial", "outcome": "pain", "better": "lower", "baseline": baseline, "supporting": []}
-    workspace.drop("a.csv", [{"date": day(n), "arm": "AB"[n % 2], "pain": n % 7} for n in range(80)], "trial")
+    rows = [{"date": day(n), "site": "North", "arm": "AB"[n % 2], "pain": n % 7} for n in range(80)]
+    workspace.drop("a.csv", rows, "trial")
     for name in ("Old Health", "New Health"):
         workspace.configure(authority=name, sources={"trial": trial}, indicators={"pain": pain})
         code, output = snakemake(workspace, "--until", "summarise")
