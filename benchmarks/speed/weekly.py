@@ -75,7 +75,8 @@ def _hold_back_a_week(folder: Path) -> dict[Path, pl.DataFrame]:
 
 def _process_starts(done: Path) -> float:
     """Snakemake's own start, and the imports of the five stages that follow one another."""
-    imports = seconds(lambda: python(done, "-c", "import seqmon.cli.app, seqmon.pipeline.watching"), 3)
+    start_and_exit = "import gc, seqmon.cli.app, seqmon.pipeline.watching; gc.freeze()"
+    imports = seconds(lambda: python(done, "-c", start_and_exit), 3)
     return seqmon(done, *_TO_SUMMARISE).seconds + 5 * imports
 
 

@@ -1,5 +1,7 @@
 """The `seqmon` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -8,6 +10,8 @@ import sys
 def main() -> None:
     from seqmon.cli.app import app
 
+    # Python's last collection of numba's and polars' objects would add over half a second to every job.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

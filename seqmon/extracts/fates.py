@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
 from seqmon.config.sources import Source
@@ -31,8 +32,9 @@ def decide(rows: pl.DataFrame, source: Source, names: Sequence[str]) -> pl.DataF
     if source.columns.id and rows["id"].str.starts_with("0").any():
         _refuse_lost_zeros(rows, source.columns.id, names)
     # Most keys come once, and need none of the grouping below.
-    repeated = rows.select(pl.struct(key).hash().is_duplicated() if key else pl.repeat(False, pl.len())).to_series()
-    if repeated.any():
+    hashes = rows.select(pl.struct(key).hash()).to_series() if key else pl.Series(dtype=pl.UInt64)
+    if not np.all(np.diff(np.sort(hashes.to_numpy()))):
+        repeated = hashes.is_duplicated()
         rows = pl.concat([rows.filter(~repeated), _resolve(rows.filter(repeated), key, source, names)])
     fate = (
         pl.when("replaced")

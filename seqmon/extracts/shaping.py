@@ -32,16 +32,18 @@ def agree_on_terms(scans: Sequence[pl.LazyFrame], names: Sequence[str]) -> list[
 
 
 def count_visits(rows: pl.DataFrame, request: Request) -> pl.DataFrame:
-    sums = []
+    # Polars adds up plain columns far faster than it works out an expression in each group.
+    counts: dict[str, pl.Expr] = {}
     for name in request.indicators:
         kept, still_there = pl.col(f"{name}:kept"), pl.col("open")
-        sums += [
-            (kept & ~still_there).sum().cast(pl.Float64).alias(f"{name}:cases"),
-            (kept & still_there).sum().cast(pl.Float64).alias(f"{name}:open"),
-            pl.col(f"{name}:events").filter(kept & ~still_there).sum(),
-            kept.any(),
-        ]
-    return rows.group_by("hospital", "date").agg(sums)
+        counts |= {
+            f"{name}:cases": kept & ~still_there,
+            f"{name}:open": kept & still_there,
+            f"{name}:events": pl.when(kept & ~still_there).then(f"{name}:events"),
+        }
+    days = rows.select("hospital", "date", **counts).group_by("hospital", "date").sum()
+    any_kept = {f"{name}:kept": pl.col(f"{name}:cases") + pl.col(f"{name}:open") > 0 for name in request.indicators}
+    return days.with_columns(pl.col(*counts).cast(pl.Float64), **any_kept)
 
 
 def crossed_codes(rows: pl.DataFrame, source: Source) -> Iterator[str]:
@@ -131,14 +133,16 @@ def _with_units(config: Config, source: Source, rows: pl.DataFrame, notes: list[
 def _sum_periods(rows: pl.DataFrame, name: str, source: Source, notes: list[str]) -> pl.DataFrame:
     """One row a unit and date. A part that is unknown leaves the whole a gap, never a smaller count."""
     key = ["date", "hospital", "surgeon"]
-    unknown = (pl.col("cases").is_null() | (pl.col("events").is_null() & (pl.col("cases") > 0))).any()
-    sums = [pl.when(~unknown).then(pl.col(count).sum()).alias(count) for count in ("cases", "events")]
+    cases, risk = pl.col("cases"), pl.col("risk")
+    parts = {"parts": pl.lit(1), "unknown": cases.is_null() | (pl.col("events").is_null() & (cases > 0))}
+    found: dict[str, pl.Expr] = {count: pl.when(pl.col("unknown") == 0).then(count) for count in ("cases", "events")}
     if "open" in rows.columns:
-        sums.append(pl.col("open").sum())
+        found["open"] = pl.col("open")
     if "risk" in rows.columns:
-        weighted = (pl.col("risk") * pl.col("cases")).sum() / pl.col("cases").filter(pl.col("risk").is_not_null()).sum()
-        sums.append(weighted.fill_nan(None).alias("risk"))
-    periods = rows.sort(*key, "cases", "events").group_by(key, maintain_order=True).agg(*sums, parts=pl.len())
+        parts |= {"risk": risk * cases, "with_risk": pl.when(risk.is_not_null()).then(cases)}
+        found["risk"] = (risk / pl.col("with_risk")).fill_nan(None)
+    rows = rows.sort(*key, "cases", "events").with_columns(**parts)
+    periods = rows.group_by(key, maintain_order=True).agg(pl.col(*found | parts).sum()).select(*key, "parts", **found)
     if source.rows == "counts" and len(summed := periods.filter(pl.col("parts") > 1)):
         notes.append(
             f"{name}: {len(summed):,} of the periods had several rows, which were added up; "

@@ -2,14 +2,18 @@
 
 import datetime as dt
 from abc import ABC
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from seqmon._arrays import Floats
 from seqmon.monitoring.calendar import Span
 from seqmon.monitoring.pooled import Peers
 from seqmon.monitoring.shards import rows_in_shard
-from seqmon.monitoring.watch import MONITORED, Unit, Watch
+from seqmon.monitoring.tables import Columns, columns_of, in_state
+from seqmon.monitoring.watch import Unit, Watch
 from seqmon.monitoring.workload import UNKNOWN_PEERS, peers_before
 
 KNOWN = pl.col("state").is_in(["earlier", "monitored"])
@@ -29,28 +33,27 @@ class CaseWatch(Watch, ABC):
     def _peers_in(self, year: Span) -> Peers:
         return self.pooled.peers.get(year.start, UNKNOWN_PEERS)
 
-    def _months(self, rows: pl.DataFrame, variance: pl.Expr) -> pl.DataFrame:
+    def _months(self, unit: Unit, variance: Floats) -> Columns:
         """Every month from the first case to the last, by its first day. An unfinished month is pending."""
-        month = pl.col("date").dt.month_start()
-        sums = (
-            rows.filter(KNOWN)
-            .group_by(month)
-            .agg(
-                pl.col("cases", "events").sum(),
-                expected=pl.when(~pl.col("expected").has_nulls()).then(pl.col("expected").sum().round(9)),
-                variance=variance.sum(),
-                monitored=MONITORED.any(),
-            )
+        rows = unit.columns | {"variance": variance}
+        known, starts = in_state(rows.pop("state"), "earlier", "monitored"), self._all_months["date"]
+        month = starts.searchsorted(rows.pop("date"), side="right") - 1
+        months = {name: column[month[0] : month[-1] + 1] for name, column in self._all_months.items()}
+        place, count = month[known] - month[0], len(months["date"])
+        empty = np.bincount(place, minlength=count) == 0
+        months |= {name: np.where(empty, np.nan, np.bincount(place, rows[name][known], count)) for name in rows}
+        months["expected"] = months["expected"].round(9)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return months | {"score": ((months["events"] - months["expected"]) / np.sqrt(months["variance"])).round(9)}
+
+    @cached_property
+    def _all_months(self) -> Columns:
+        starts = pl.date_range(self.pooled.first_day.replace(day=1), self.pooled.last_day, "1mo", eager=True)
+        months = starts.to_frame("date").with_columns(
+            self.calendar.state(pl.col("date").dt.month_end() > self.calendar.known_to),
+            target=pl.Series(map(self.indicator.target_on, starts), dtype=pl.Float64),
         )
-        every = rows.select(date=pl.date_range(month.first(), month.last(), "1mo"))
-        months = every.join(sums, on="date", how="left", maintain_order="left")
-        state = self.calendar.state(pl.col("date").dt.month_end() > self.calendar.known_to)
-        targets = pl.Series([self.indicator.target_on(day) for day in months["date"]], dtype=pl.Float64)
-        return months.with_columns(
-            state,
-            score=((pl.col("events") - pl.col("expected")) / pl.col("variance").sqrt()).round(9),
-            target=targets,
-        )
+        return columns_of(months, *months.columns)
 
     def _described(self, unit: Unit, signal: dict[str, Any]) -> dict[str, Any]:
         cases = unit.monitored

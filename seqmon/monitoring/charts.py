@@ -8,11 +8,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 
 from seqmon._arrays import Booleans, Floats, Integers
 from seqmon.monitoring.calendar import RECENT, Days, Span
 from seqmon.monitoring.choices import runnable
+from seqmon.monitoring.tables import Columns
 from seqmon.outcomes.law import Law
 from seqmon.procedures import Vlad
 from seqmon.procedures.base import Procedure, Sequential
@@ -84,7 +84,7 @@ class Path:
         starts = np.flatnonzero((self.fresh | np.append(True, self.reached("limit")[:-1]))[: place + 1])
         return slice(int(starts[-1]), place + 1)
 
-    def points(self, *, thin: bool) -> dict[str, Any]:
+    def points(self, *, thin: bool) -> Columns:
         kept = self._weekly() if thin else np.arange(len(self.dates))
         numbers = {name: self.columns[name][kept] for name in (*_DRAWN, "alert_limit")}
         flags = {"signal": self.signal[kept], "fresh": self.fresh[kept]}
@@ -113,14 +113,6 @@ def _keep_highest(weeks: Integers, levels: Floats, kept: Booleans) -> None:
             best = place
         if place + 1 == len(weeks) or weeks[place + 1] != weeks[place]:
             kept[best], best = True, place + 1
-
-
-def points_of(charts: Mapping[str, Mapping[str, Any]]) -> pl.DataFrame:
-    """One table of several charts' points, with NaN where POINTS has null."""
-    parts = list(charts.values())
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    chart = np.repeat(np.arange(len(parts)), [len(part["index"]) for part in parts])
-    return pl.DataFrame({"chart": pl.Series(list(charts)).gather(chart), **columns})
 
 
 @lru_cache(maxsize=4096)

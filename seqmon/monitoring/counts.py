@@ -17,7 +17,7 @@ from seqmon.monitoring.estimates import Estimate
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import phase_fields
 from seqmon.monitoring.rehearsal import Year
-from seqmon.monitoring.tables import LEAST_PERIODS
+from seqmon.monitoring.tables import LEAST_PERIODS, PERIODS, UNIT, Columns, columns_of
 from seqmon.monitoring.wander import class_size
 from seqmon.monitoring.watch import Unit, Watch
 from seqmon.outcomes import Counts
@@ -78,7 +78,7 @@ class PeriodCounts(Watch):
         risk = expit(round(float(logit(np.clip(risks.to_numpy().mean(), 1e-9, 1 - 1e-9))) * 4) / 4)
         return BinomialYear(self._per_year, class_size(float(np.median(known["cases"]))), float(f"{risk:.9g}"))
 
-    def periods(self, unit: Unit) -> pl.DataFrame:
+    def periods(self, unit: Unit) -> Columns:
         dates = unit.rows["date"]
         if self.pooled.period == "week":
             every = pl.date_range(dates[0], dates[-1], "1w", eager=True)
@@ -86,10 +86,11 @@ class PeriodCounts(Watch):
             every = pl.date_range(dates[0].replace(day=1), dates[-1], "1mo", eager=True)
             every = every if dates[0].day == 1 else every.dt.month_end()
         rows = every.to_frame("date").join(unit.rows, on="date", how="left", maintain_order="left")
-        return self._with_band(rows).with_columns(
+        rows = self._with_band(rows).with_columns(
             state=pl.col("state").fill_null(self.calendar.state(pl.lit(False))),
             target=pl.Series([self.indicator.target_on(day) for day in every], dtype=pl.Float64),
         )
+        return columns_of(rows, *(name for name in PERIODS if name not in UNIT))
 
     @property
     def _per_year(self) -> int:

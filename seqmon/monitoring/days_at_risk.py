@@ -9,21 +9,22 @@ from seqmon._arrays import Floats, Integers
 from seqmon.monitoring.calendar import DAY, Calendar, Span
 from seqmon.monitoring.charts import Series
 from seqmon.monitoring.pooled import Reference
+from seqmon.monitoring.watch import Unit
 from seqmon.outcomes.survival import DaysAtRisk
 
 
-def days_of(rows: pl.DataFrame, calendar: Calendar, references: Sequence[Reference]) -> Series:
+def days_of(unit: Unit, calendar: Calendar, references: Sequence[Reference]) -> Series:
     """Every day whose events are all known, to the end of the last case's window. Pending cases count at once."""
-    first, window = max(calendar.start, rows["date"][0]), calendar.indicator.follow_up_days
-    stop = min(calendar.known_to, rows["date"][-1]) + (window + 1) * DAY
+    first, window = max(calendar.start, unit.rows["date"][0]), calendar.indicator.follow_up_days
+    stop = min(calendar.known_to, unit.rows["date"][-1]) + (window + 1) * DAY
     for phase in calendar.phases:
         # A new baseline's model is not settled until its own last outcomes are known.
         if phase.baseline and phase.baseline.stop - DAY > calendar.known_to:
             stop = min(stop, phase.start)
     days = max((stop - first).days, 0)
-    events, expected = np.zeros(days), np.zeros(days)
+    events, expected, dates = np.zeros(days), np.zeros(days), unit.included["date"].to_numpy()
     for phase, reference in zip(calendar.phases, references, strict=False):
-        cases = rows.filter(pl.col("state") != "excluded", phase.holds, Span(first, stop).holds)
+        cases = unit.included[Span(max(first, phase.start), min(stop, phase.stop)).within(dates)]
         if cases.is_empty():
             continue
         arrival = (cases["date"].to_numpy() - np.datetime64(first)).astype(np.int64)
@@ -44,7 +45,7 @@ def hazard_shape(baseline: pl.DataFrame, window: int) -> list[float]:
 
 
 def event_days(cases: pl.DataFrame, window: int) -> Integers:
-    return np.clip(cases["days"].fill_null(window).to_numpy(), 0, window).astype(np.int64)
+    return np.clip(np.nan_to_num(cases["days"].to_numpy(), nan=window), 0, window).astype(np.int64)
 
 
 def by_day(

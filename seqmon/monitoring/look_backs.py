@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import polars as pl
+import numpy as np
 
 from seqmon.errors import InputError
 from seqmon.monitoring.choices import Chosen
+from seqmon.monitoring.tables import Columns, in_state
 
 # With fewer events than this in a period, its score is too far from normal for the tests' limits.
 _LEAST_EXPECTED = 3.0
@@ -15,12 +16,13 @@ _RUNS = 1999
 
 
 def look_back(
-    charts: Sequence[Chosen], periods: pl.DataFrame, most: int, alpha: float, seed: int
+    charts: Sequence[Chosen], periods: Columns, most: int, alpha: float, seed: int
 ) -> Iterator[dict[str, Any]]:
     """A row of CHARTS for each test that the `most` recent scores allow."""
-    recent = periods.filter(pl.col("state").is_in(["earlier", "monitored"]), pl.col("score").is_finite()).tail(most)
-    rarer = pl.min_horizontal("expected", pl.col("cases") - pl.col("expected")).mean()
-    if len(recent) < _LEAST_PERIODS or ("low" in recent.columns and recent.select(rarer).item() < _LEAST_EXPECTED):
+    scored = np.flatnonzero(in_state(periods["state"], "earlier", "monitored") & np.isfinite(periods["score"]))
+    recent = {name: column[scored[-most:]] for name, column in periods.items()}
+    rarer = np.minimum(recent["expected"], recent["cases"] - recent["expected"])
+    if len(rarer) < _LEAST_PERIODS or ("low" in recent and rarer.mean() < _LEAST_EXPECTED):
         return
     for chosen in charts:
         defaults = {"alpha": alpha, "seed": seed, "runs": max(_RUNS, round(20 / alpha))}
@@ -28,7 +30,7 @@ def look_back(
             **{name: value for name, value in defaults.items() if name not in chosen.given}
         )
         try:
-            found = test.run(recent["score"].to_numpy())
+            found = test.run(recent["score"])
         except InputError:  # The config's window is longer than this unit's history.
             continue
         yield {
@@ -37,8 +39,8 @@ def look_back(
             "procedure": test.name,
             "title": test.title,
             "verdict": "signal" if found.signal else "no signal",
-            "first_signal": found.first and recent["date"][found.first - 1],
-            "last_signal": found.last and recent["date"][found.last - 1],
+            "first_signal": found.first and recent["date"][found.first - 1].item(),
+            "last_signal": found.last and recent["date"][found.last - 1].item(),
             "limit": found.upper,
             "false_alarm": None if "limit" in chosen.given else found.procedure.alpha,
             "p_value": found.p_value,

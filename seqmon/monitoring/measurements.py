@@ -17,6 +17,7 @@ from seqmon.monitoring.estimates import Estimate
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import phase_fields
 from seqmon.monitoring.rehearsal import Change
+from seqmon.monitoring.tables import Columns
 from seqmon.monitoring.wander import class_size
 from seqmon.monitoring.watch import Unit
 from seqmon.monitoring.workload import History
@@ -64,8 +65,8 @@ class Measurements(CaseWatch):
         workload = History(unit.included, unit.kind, self.calendar).before(year.start, self._peers_in(year))
         return ValuesYear(class_size(workload.volume), tuple(reference.quantiles), reference.cases)
 
-    def periods(self, unit: Unit) -> pl.DataFrame:
-        return self._months(unit.rows, pl.col("sd") ** 2)
+    def periods(self, unit: Unit) -> Columns:
+        return self._months(unit, unit.rows["sd"].to_numpy() ** 2)
 
     def _estimate(self, unit: Unit, series: Mapping[View, Series], part: slice, sign: int) -> Estimate:
         reference = self.pooled.reference_on(series["values"].dates[part][-1].item())

@@ -20,6 +20,7 @@ from seqmon.monitoring.cusum_limits import InControl
 from seqmon.monitoring.estimates import Estimate
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import near_miss_model, reference_for
+from seqmon.monitoring.tables import Columns, columns_of
 from seqmon.monitoring.watch import MONITORED, Unit
 from seqmon.monitoring.workload import History, Workload
 from seqmon.outcomes import Binary, PooledCounts
@@ -66,11 +67,11 @@ class Operations(CaseWatch):
 
     def series(self, unit: Unit) -> dict[View, Series]:
         rows = unit.monitored
-        dates, events, risks = (rows[name].to_numpy() for name in ("date", "events", "risk"))
+        dates, events, risks = columns_of(rows, "date", "events", "risk").values()
         series: dict[View, Series] = {"cases": Series(dates, events, Binary(risks))}
 
         # A month is judged on its last day, once it is whole.
-        ends = rows["date"].dt.month_end().to_numpy()
+        ends = (dates.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
         whole = ends <= np.datetime64(self.calendar.known_to)
         months, month = np.unique(ends[whole], return_inverse=True)
         counts = np.bincount(month, events[whole], len(months)).astype(np.float64)
@@ -79,7 +80,7 @@ class Operations(CaseWatch):
         if any(chosen.view == "pairs" for chosen in self.chosen):
             series["pairs"] = self._pairs(rows)
         if any(chosen.view == "days" for chosen in self.chosen):
-            series["days"] = days_at_risk.days_of(unit.rows, self.calendar, self.pooled.references)
+            series["days"] = days_at_risk.days_of(unit, self.calendar, self.pooled.references)
         return series
 
     def typical_year(self, unit: Unit, year: Span) -> OperationsYear | None:
@@ -91,12 +92,12 @@ class Operations(CaseWatch):
         mixes = (usual.mix for start, usual in self.pooled.peers.items() if reference.start <= start <= year.start)
         return OperationsYear.like(workload, next(filter(None, mixes), []), reference)
 
-    def periods(self, unit: Unit) -> pl.DataFrame:
-        reach = _Z * pl.col("variance").sqrt()
-        return self._months(unit.rows, pl.col("risk") * (1 - pl.col("risk"))).with_columns(
-            low=(pl.col("expected") - reach).clip(0).round(9),
-            high=(pl.col("expected") + reach).clip(upper_bound="cases").round(9),
-        )
+    def periods(self, unit: Unit) -> Columns:
+        risks = unit.rows["risk"].to_numpy()
+        months = self._months(unit, risks * (1 - risks))
+        expected, reach = months["expected"], _Z * np.sqrt(months["variance"])
+        low, high = np.maximum(expected - reach, 0), np.minimum(expected + reach, months["cases"])
+        return months | {"low": low.round(9), "high": high.round(9)}
 
     def plan(self, unit: Unit) -> list[dict[str, Any]]:
         if not self.pooled.references:
@@ -136,13 +137,11 @@ class Operations(CaseWatch):
         return reference.model_copy(update=update), pl.Series(risks_of(own))
 
     def _pairs(self, rows: pl.DataFrame) -> Series:
-        dates = rows["date"].to_numpy()
+        dates, *outcomes, risks = columns_of(rows, "date", "near_miss", "events", "risk").values()
         # One law has one association, so the first baseline's stands for all.
         near_miss = self.pooled.references[0].near_miss
         assert near_miss
-        return Series(
-            dates, rows.select("near_miss", "events").to_numpy(), pairs_law(rows["risk"].to_numpy(), near_miss)
-        )
+        return Series(dates, np.column_stack(outcomes), pairs_law(risks, near_miss))
 
     def _estimate(self, unit: Unit, series: Mapping[View, Series], part: slice, sign: int) -> Estimate:
         view = self.chosen[0].view

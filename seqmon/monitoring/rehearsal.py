@@ -23,6 +23,8 @@ from seqmon.procedures.base import Sequential
 _RUNS_A_BLOCK = 250
 _SIGNALS_WANTED = 200
 _POWER_RUNS, _TAIL_RUNS = 2000, 10_000
+_TAIL_RANKS = np.unique(np.geomspace(1, _TAIL_RUNS, 250).round()).astype(np.int64)
+TAIL_CHANCES = _TAIL_RANKS / _TAIL_RUNS
 JOINT_RUNS = 2000
 """Charts that are calibrated apart still share this many first years, given one seed and one wander."""
 _NO_TRACE = np.empty((0, 0, 0))
@@ -129,14 +131,14 @@ def power(procedure: Sequential, view: View, year: Year, change: Change, seed: i
     )
 
 
-def tail_of(cusum: Sequential, view: View, year: Year, steps: int, seed: int) -> list[list[float]]:
-    """Falling values of the sum after so many observations, and the in-control chance of reaching each."""
-    sums = [
-        _advance(cusum, Sample(observed[:, :steps], law.take(slice(steps))), stop=False)[:, kernel.MEMORY]
-        for observed, law in (samples[view] for samples in _blocks(year, _TAIL_RUNS, seed + 2, None))
-    ]
-    falling, ranks = np.sort(np.concatenate(sums))[::-1], np.unique(np.geomspace(1, _TAIL_RUNS, 250).round())
-    return [falling[ranks.astype(np.int64) - 1].round(9).tolist(), (ranks / _TAIL_RUNS).tolist()]
+def tails_of(cusum: Sequential, view: View, year: Year, steps: range, seed: int) -> list[list[float]]:
+    """After each of these numbers of observations, the values that the sum reaches in control with `TAIL_CHANCES`."""
+    sums = []
+    for observed, law in (samples[view] for samples in _blocks(year, _TAIL_RUNS, seed + 2, None)):
+        parts = (Sample(observed[:, :step], law.take(slice(step))) for step in steps)
+        sums.append([_advance(cusum, part, stop=False)[:, kernel.MEMORY] for part in parts])
+    rising = np.sort(np.concatenate(sums, axis=1), axis=1)
+    return list(rising[:, -_TAIL_RANKS].round(9).tolist())
 
 
 def _usable(procedure: Sequential, peaks: Floats, budget: float) -> float | None:

@@ -76,13 +76,13 @@ def monitor(watch: Watch, units: Iterable[Unit], limits: pl.DataFrame) -> Monito
     for unit in units:
         key = _key(watch, unit)
         watched = watch.observe(unit, plans.get((unit.kind, unit.code), []))
-        points += [] if watched.points is None else [(key, watched.points)]
+        points += [(key | {"chart": chart}, own) for chart, own in watched.points.items()]
         periods.append((key, watched.periods))
         charts += [key | chart for chart in watched.charts]
         signals += [key | signal for signal in watched.signals]
         summaries.append(key | watched.summary)
     return Monitored(
-        tables.gather(tables.POINTS, points).fill_nan(None),
+        tables.gather(tables.POINTS, points),
         tables.gather(tables.PERIODS, periods),
         tables.table_of(tables.CHARTS, charts),
         tables.table_of(tables.SIGNALS, signals),

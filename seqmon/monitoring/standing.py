@@ -4,32 +4,33 @@ import datetime as dt
 import math
 from typing import Any
 
-import polars as pl
+import numpy as np
 
 from seqmon.monitoring.calendar import DAY, Calendar
+from seqmon.monitoring.tables import Columns, in_state
 
 _WEEKS, _MONTHS_OF_CASES = 13, 12
 _Z = 1.959963984540054
 
 
-def standing(periods: pl.DataFrame, calendar: Calendar, *, by_case: bool) -> dict[str, Any]:
+def standing(periods: Columns, calendar: Calendar, *, by_case: bool) -> dict[str, Any]:
     """The recent rate, and whether its 95% interval meets or misses the target in force.
 
     Recent is 13 weeks of counts or a year of cases, and never reaches back past a baseline set on a stated date.
     """
-    known = periods.filter(pl.col("state").is_in(["earlier", "monitored"]), pl.col("cases") > 0)
-    if known.is_empty():
+    known = in_state(periods["state"], "earlier", "monitored") & (periods["cases"] > 0)
+    if not known.any():
         return {}
-    last = known["date"][-1]
+    last = periods["date"][known][-1].item()
     since = last - dt.timedelta(days=_MONTHS_OF_CASES * 30.4 - 15 if by_case else _WEEKS * 7) + DAY
     stated = [phase.start for phase in calendar.phases if phase.reason and phase.start <= last]
-    recent = known.filter(pl.col("date") >= max([since, *stated]))
-    cases, events = (recent[name].to_numpy() for name in ("cases", "events"))
+    recent = known & (periods["date"] >= np.datetime64(max([since, *stated])))
+    cases, events = periods["cases"][recent], periods["events"][recent]
     rate, target = float(events.sum() / cases.sum()), calendar.indicator.target_on(calendar.as_of)
     if target is None:
         return {"recent_rate": rate}
     variance = target * (1 - target) / cases.sum()
-    if len(recent) > 2 and not by_case:
+    if len(cases) > 2 and not by_case:
         # Weeks differ by far more than binomial chance, so their own scatter counts if it is the larger.
         variance = max(
             variance, ((events - rate * cases) ** 2).sum() / cases.sum() ** 2 * len(cases) / (len(cases) - 1)

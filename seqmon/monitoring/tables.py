@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
+
+from seqmon._arrays import Booleans
 
 KINDS = ("hospital", "surgeon")
 UNIT = ["indicator", "kind", "unit"]
@@ -14,7 +17,11 @@ _NUMBER, _COUNT = pl.Float64, pl.Int64
 LEAST_PERIODS = 6
 """A baseline of counts needs this many."""
 
-STATES = pl.Enum(["earlier", "monitored", "pending", "excluded"])
+Columns = dict[str, NDArray[Any]]
+"""One unit's part of a table, with NaN for null and each state as its number. Polars is slow on so few rows."""
+
+_STATES = ["earlier", "monitored", "pending", "excluded"]
+STATES = pl.Enum(_STATES)
 """A scored row is from before monitoring began, is charted, waits for its outcome, or is in an excluded period."""
 
 LIMITS = pl.Schema(
@@ -144,9 +151,22 @@ def table_of(schema: pl.Schema, rows: Iterable[Mapping[str, Any]]) -> pl.DataFra
     return pl.DataFrame(list(rows), schema=schema)
 
 
-def gather(schema: pl.Schema, parts: Sequence[tuple[Mapping[str, str], pl.DataFrame]]) -> pl.DataFrame:
-    """Units' rows, each part with its UNIT. A column that a part lacks is null, and any other is dropped."""
-    keys = table_of(pl.Schema(_UNIT), (key for key, _ in parts))
-    keys = keys[np.repeat(np.arange(len(parts)), np.array([len(rows) for _, rows in parts], np.int64))]
-    rows = pl.concat([schema.to_frame().drop(UNIT), *(rows for _, rows in parts)], how="diagonal_relaxed")
-    return rows.with_columns(keys).select(schema.names()).cast(schema)
+def columns_of(rows: pl.DataFrame, *names: str) -> Columns:
+    return {name: (rows[name].to_physical() if name == "state" else rows[name]).to_numpy() for name in names}
+
+
+def in_state(states: NDArray[Any], *wanted: str) -> Booleans:
+    return np.array([state in wanted for state in _STATES])[states]
+
+
+def gather(schema: pl.Schema, parts: Sequence[tuple[Mapping[str, str], Columns]]) -> pl.DataFrame:
+    """One table of many parts, each with the labels that all its rows share. A column that none has is null."""
+    if not parts:
+        return schema.to_frame()
+    labels = pl.DataFrame([own for own, _ in parts])
+    rows = labels[np.repeat(np.arange(len(parts)), [len(columns["date"]) for _, columns in parts])]
+    for name in schema.keys() & parts[0][1].keys():
+        column = np.concatenate([columns[name] for _, columns in parts])
+        values = pl.Series(_STATES)[column] if name == "state" else pl.Series(column, nan_to_null=True)
+        rows = rows.with_columns(values.cast(schema[name]).alias(name))
+    return rows.match_to_schema(schema, missing_columns="insert")

@@ -15,8 +15,8 @@ import polars as pl
 from seqmon.config.indicators import Indicator
 from seqmon.config.sources import Source
 from seqmon.monitoring import rehearsal
-from seqmon.monitoring.calendar import Calendar, Span
-from seqmon.monitoring.charts import Path, Row, Series, follow, points_of, procedure_of, spans_of
+from seqmon.monitoring.calendar import Calendar, Span, add_months
+from seqmon.monitoring.charts import Path, Row, Series, follow, procedure_of, spans_of
 from seqmon.monitoring.choices import Chosen, View, choose, settings_of
 from seqmon.monitoring.estimates import Estimate, independent_change
 from seqmon.monitoring.look_backs import look_back
@@ -26,11 +26,12 @@ from seqmon.monitoring.shards import codes_in_shard
 from seqmon.monitoring.signals import signals_on
 from seqmon.monitoring.solved import Solved
 from seqmon.monitoring.standing import standing
-from seqmon.monitoring.tables import KINDS
+from seqmon.monitoring.tables import KINDS, Columns, columns_of, in_state
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures import Cusum
 
 MONITORED = pl.col("state") == "monitored"
+_QUARTER = 13
 
 
 @dataclass(frozen=True)
@@ -41,20 +42,30 @@ class Unit:
     """Its scored rows, in order."""
 
     @cached_property
+    def columns(self) -> Columns:
+        return columns_of(self.rows, "date", "state", "cases", "events", "expected")
+
+    @cached_property
     def monitored(self) -> pl.DataFrame:
-        return self.rows.filter(MONITORED)
+        return self._in_state("monitored")
 
     @cached_property
     def included(self) -> pl.DataFrame:
         """Its rows outside excluded periods. Pending ones count: their dates and risks are known at once."""
-        return self.rows.filter(pl.col("state") != "excluded")
+        return self._in_state("earlier", "monitored", "pending")
+
+    def _in_state(self, *states: str) -> pl.DataFrame:
+        kept = np.flatnonzero(in_state(self.columns["state"], *states))
+        # They are usually one stretch, which needs no copy.
+        return self.rows[kept[0] : kept[-1] + 1] if len(kept) and np.ptp(kept) < len(kept) else self.rows[kept]
 
 
 class Watched(NamedTuple):
     """One unit's rows of the tables of the same names."""
 
-    points: pl.DataFrame | None
-    periods: pl.DataFrame
+    points: dict[str, Columns]
+    """By chart."""
+    periods: Columns
     charts: list[dict[str, Any]]
     signals: list[dict[str, Any]]
     summary: dict[str, Any]
@@ -99,7 +110,7 @@ class Watch(ABC):
         """The unit's class, from what was known when the year began; None if it has no baseline then."""
 
     @abstractmethod
-    def periods(self, unit: Unit) -> pl.DataFrame:
+    def periods(self, unit: Unit) -> Columns:
         """The unit's rows of PERIODS."""
 
     @property
@@ -160,7 +171,7 @@ class Watch(ABC):
                 "p_value": self._p_value(unit, series),
                 "against_peers": self._against_peers(paths),
             }
-        return Watched(points_of(points) if points else None, periods, charts, signals, summary)
+        return Watched(points, periods, charts, signals, summary)
 
     def _paths(self, unit: Unit, series: Mapping[View, Series], plan: Sequence[Row]) -> dict[str, Path]:
         views = {chosen.chart: chosen.view for chosen in self.chosen}
@@ -221,11 +232,14 @@ class Watch(ABC):
         sums = cusum.run(own.observed[part], own.law.take(part)).table["statistic"].drop_nulls().abs()
         if sums[-1] <= 0:
             return 1.0
-        falling, chances = self.solved.get(
-            ("tail", repr(cusum), repr(typical), len(sums), self.seed),
-            lambda: rehearsal.tail_of(cusum, view, typical, len(sums), self.seed),
-        )
-        return float(chances[min(int(np.sum(np.array(falling) >= sums[-1])), len(chances) - 1)])
+        # Drawing the years is the cost, so periods take the coming quarter's tails from the same draws.
+        ahead = 1 if self.by_case else _QUARTER
+        steps = range(first := len(sums) - (len(sums) - 1) % ahead, first + ahead)
+        falling = self.solved.get(
+            ("tails", repr(cusum), repr(typical), steps, self.seed),
+            lambda: rehearsal.tails_of(cusum, view, typical, steps, self.seed),
+        )[len(sums) - first]
+        return float(rehearsal.TAIL_CHANCES[min(int(np.sum(np.array(falling) >= sums[-1])), len(falling) - 1)])
 
     def _in_control_year(self, unit: Unit, year: Span) -> Year | None:
         return self.typical_year(unit, year)
@@ -274,27 +288,26 @@ class Watch(ABC):
         return Span(max(span.start, dates[0]), min(span.stop, dates[-1] + dt.timedelta(1)))
 
     def _counts(self, unit: Unit) -> dict[str, Any]:
-        rows = unit.rows.filter(pl.col("cases") > 0)
-        counted = MONITORED & pl.col("events").is_not_null()
-        sums: dict[str, pl.Expr] = {}
-        for suffix, kept in (("", counted), ("_12m", counted & self.calendar.last_year.holds)):
-            expected = pl.col("expected").filter(kept)
-            sums |= {
-                f"cases{suffix}": pl.col("cases").filter(kept).sum().cast(pl.Int64),
-                f"observed{suffix}": pl.col("events").filter(kept).sum(),
-                f"expected{suffix}": pl.when(~expected.has_nulls()).then(expected.sum()),
+        rows = unit.columns
+        dates, state, cases, events, expected = (column[rows["cases"] > 0] for column in rows.values())
+        counted, pending = in_state(state, "monitored") & ~np.isnan(events), in_state(state, "pending")
+        recent, found = np.zeros(len(dates), bool), dict[str, Any]()
+        recent[self.calendar.last_year.within(dates)] = True
+        for suffix, kept in (("", counted), ("_12m", counted & recent)):
+            found |= {
+                f"cases{suffix}": int(cases[kept].sum()),
+                f"observed{suffix}": float(events[kept].sum()),
+                f"expected{suffix}": None if np.isnan(total := float(expected[kept].sum())) else total,
             }
-        pending, last = pl.col("state") == "pending", pl.col("date").last()
-        return rows.select(
-            **sums,
-            pending_cases=pl.col("cases").filter(pending).sum().cast(pl.Int64),
-            pending_events=pl.col("events").filter(pending).sum(),
-            last_case=last,
-            last_hospital=pl.col("hospital").last(),
-            longest_gap=pl.col("date").diff().filter(pl.col("date") > last.dt.offset_by("-2y")).max().dt.total_days(),
-        ).row(0, named=True) | {
-            "years": self.calendar.years_in(self._while_active(unit, Span(dt.date.min, dt.date.max)))
-        }
+        found |= {"pending_cases": int(cases[pending].sum()), "pending_events": float(np.nansum(events[pending]))}
+        if len(dates):
+            gaps = np.diff(dates)[dates[1:] > np.datetime64(add_months(dates[-1].item(), -24))]
+            found |= {
+                "last_case": dates[-1].item(),
+                "last_hospital": unit.rows["hospital"][int(np.flatnonzero(rows["cases"] > 0)[-1])],
+                "longest_gap": gaps.max().item().days if len(gaps) else None,
+            }
+        return found | {"years": self.calendar.years_in(self._while_active(unit, Span(dt.date.min, dt.date.max)))}
 
     def _chances(self, plan: Sequence[Row]) -> dict[str, Any]:
         primary = [row for row in plan if row["chart"] == "primary"]

@@ -171,7 +171,11 @@ class Sequential(Procedure):
 
     def _block(self, observed: Floats, law: Any) -> Floats:
         """The kernel's `block[series, time, input]`."""
-        return np.stack(np.broadcast_arrays(*self._inputs(observed, law)), axis=-1, dtype=np.float64)
+        inputs = self._inputs(observed, law)
+        block = np.empty((*np.broadcast(*inputs).shape, len(inputs)))
+        for place, values in enumerate(inputs):
+            block[..., place] = values
+        return block
 
     @abstractmethod
     def _inputs(self, observed: Floats, law: Any) -> Sequence[Floats | float]:
