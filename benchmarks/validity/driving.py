@@ -11,7 +11,8 @@ from seqmon.extracts.account import Account
 from seqmon.monitoring import stages
 from seqmon.monitoring.solved import Solved
 from seqmon.monitoring.stages import Monitored
-from seqmon.monitoring.watch import Unit, Watch
+from seqmon.monitoring.unit import Unit
+from seqmon.monitoring.watch import Watch
 
 NAME = "watched"
 _SOLVED = Solved()

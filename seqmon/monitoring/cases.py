@@ -13,7 +13,8 @@ from seqmon.monitoring.calendar import Span
 from seqmon.monitoring.pooled import Peers
 from seqmon.monitoring.shards import rows_in_shard
 from seqmon.monitoring.tables import Columns, columns_of, in_state
-from seqmon.monitoring.watch import Unit, Watch
+from seqmon.monitoring.unit import Unit
+from seqmon.monitoring.watch import Watch
 from seqmon.monitoring.workload import UNKNOWN_PEERS, peers_before
 
 KNOWN = pl.col("state").is_in(["earlier", "monitored"])

@@ -19,7 +19,8 @@ from seqmon.monitoring.choices import Chosen
 from seqmon.monitoring.rank_groups import RankGroups
 from seqmon.monitoring.rehearsal import Change, Year
 from seqmon.monitoring.shards import shard_of
-from seqmon.monitoring.watch import Unit, Watch
+from seqmon.monitoring.unit import Unit
+from seqmon.monitoring.watch import Watch
 from seqmon.procedures import PairedCusum
 from seqmon.procedures.ranks import RankTest
 

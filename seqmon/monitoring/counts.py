@@ -18,8 +18,9 @@ from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import phase_fields
 from seqmon.monitoring.rehearsal import Year
 from seqmon.monitoring.tables import LEAST_PERIODS, PERIODS, UNIT, Columns, columns_of
+from seqmon.monitoring.unit import Unit
 from seqmon.monitoring.wander import class_size
-from seqmon.monitoring.watch import Unit, Watch
+from seqmon.monitoring.watch import Watch
 from seqmon.outcomes import Counts
 from seqmon.outcomes.events import multiply_odds
 from seqmon.outcomes.risk_model import expit, logit

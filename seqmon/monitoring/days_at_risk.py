@@ -9,7 +9,7 @@ from seqmon._arrays import Floats, Integers
 from seqmon.monitoring.calendar import DAY, Calendar, Span
 from seqmon.monitoring.charts import Series
 from seqmon.monitoring.pooled import Reference
-from seqmon.monitoring.watch import Unit
+from seqmon.monitoring.unit import Unit
 from seqmon.outcomes.survival import DaysAtRisk
 
 

@@ -18,8 +18,8 @@ from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import phase_fields
 from seqmon.monitoring.rehearsal import Change
 from seqmon.monitoring.tables import Columns
+from seqmon.monitoring.unit import Unit
 from seqmon.monitoring.wander import class_size
-from seqmon.monitoring.watch import Unit
 from seqmon.monitoring.workload import History
 from seqmon.outcomes import Values
 

@@ -21,7 +21,7 @@ from seqmon.monitoring.estimates import Estimate
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import near_miss_model, reference_for
 from seqmon.monitoring.tables import Columns, columns_of
-from seqmon.monitoring.watch import MONITORED, Unit
+from seqmon.monitoring.unit import MONITORED, Unit
 from seqmon.monitoring.workload import History, Workload
 from seqmon.outcomes import Binary, PooledCounts
 from seqmon.procedures import Cusum, Vlad

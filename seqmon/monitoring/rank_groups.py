@@ -22,7 +22,7 @@ from seqmon.monitoring.choices import Chosen, View, settings_of
 from seqmon.monitoring.estimates import independent_change
 from seqmon.monitoring.measurements import Measurements
 from seqmon.monitoring.pooled import Pooled, Reference
-from seqmon.monitoring.watch import MONITORED, Unit
+from seqmon.monitoring.unit import MONITORED, Unit
 from seqmon.outcomes import Longitudinal, Values
 from seqmon.procedures.ranks import RankTest
 
@@ -92,7 +92,7 @@ class RankGroups(Measurements):
                         "alert_limit": min(alert.limit or 0, test.limit or 0) if chosen.role == "primary" else None,
                         "planned_cases": test.group_size,
                         "false_alarm": chance,
-                        "spent": chance and chance * self.calendar.years_in(self._while_active(unit, year)),
+                        "spent": chance and chance * self.calendar.years_in(unit.while_active(year)),
                         "method": "asymptotic limit",
                     }
                 )

@@ -19,8 +19,8 @@ from seqmon.monitoring.departments import model_departments
 from seqmon.monitoring.estimates import Estimate, lingering_change
 from seqmon.monitoring.pooled import Pooled
 from seqmon.monitoring.shards import shard_of
+from seqmon.monitoring.unit import Unit
 from seqmon.monitoring.wander import Department, spread_class
-from seqmon.monitoring.watch import Unit
 from seqmon.outcomes import Values
 from seqmon.outcomes.events import multiply_odds
 from seqmon.outcomes.seasonal import carried_by, log_odds, proportion

@@ -17,7 +17,8 @@ from seqmon.monitoring.pooled import Pooled
 from seqmon.monitoring.rank_groups import RankGroups
 from seqmon.monitoring.seasonal_counts import SeasonalCounts
 from seqmon.monitoring.solved import Solved
-from seqmon.monitoring.watch import Unit, Watch
+from seqmon.monitoring.unit import Unit
+from seqmon.monitoring.watch import Watch
 
 _WATCHES: dict[str, type[Watch]] = {
     "cases": Operations,

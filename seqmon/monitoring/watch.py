@@ -1,6 +1,5 @@
 """One indicator's monitoring, from scored rows to each unit's charts. A subclass knows its kind of row."""
 
-import datetime as dt
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +14,7 @@ import polars as pl
 from seqmon.config.indicators import Indicator
 from seqmon.config.sources import Source
 from seqmon.monitoring import rehearsal
-from seqmon.monitoring.calendar import Calendar, Span, add_months
+from seqmon.monitoring.calendar import Calendar, Span
 from seqmon.monitoring.charts import Path, Row, Series, follow, procedure_of, spans_of
 from seqmon.monitoring.choices import Chosen, View, choose, settings_of
 from seqmon.monitoring.estimates import Estimate, independent_change
@@ -26,38 +25,12 @@ from seqmon.monitoring.shards import codes_in_shard
 from seqmon.monitoring.signals import signals_on
 from seqmon.monitoring.solved import Solved
 from seqmon.monitoring.standing import standing
-from seqmon.monitoring.tables import KINDS, Columns, columns_of, in_state
+from seqmon.monitoring.tables import KINDS, Columns
+from seqmon.monitoring.unit import Unit
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.procedures import Cusum
 
-MONITORED = pl.col("state") == "monitored"
 _QUARTER = 13
-
-
-@dataclass(frozen=True)
-class Unit:
-    kind: str
-    code: str
-    rows: pl.DataFrame
-    """Its scored rows, in order."""
-
-    @cached_property
-    def columns(self) -> Columns:
-        return columns_of(self.rows, "date", "state", "cases", "events", "expected")
-
-    @cached_property
-    def monitored(self) -> pl.DataFrame:
-        return self._in_state("monitored")
-
-    @cached_property
-    def included(self) -> pl.DataFrame:
-        """Its rows outside excluded periods. Pending ones count: their dates and risks are known at once."""
-        return self._in_state("earlier", "monitored", "pending")
-
-    def _in_state(self, *states: str) -> pl.DataFrame:
-        kept = np.flatnonzero(in_state(self.columns["state"], *states))
-        # They are usually one stretch, which needs no copy.
-        return self.rows[kept[0] : kept[-1] + 1] if len(kept) and np.ptp(kept) < len(kept) else self.rows[kept]
 
 
 class Watched(NamedTuple):
@@ -261,7 +234,7 @@ class Watch(ABC):
                 if row.pop("lucky", None) is not None:
                     row["joint_chance"] = max(len(lucky) / rehearsal.JOINT_RUNS, own["false_alarm"])
                 if own["limit"] is not None and chosen.role != "supporting":
-                    row["spent"] = own["false_alarm"] * self.calendar.years_in(self._while_active(unit, year))
+                    row["spent"] = own["false_alarm"] * self.calendar.years_in(unit.while_active(year))
                 rows[chosen.chart].append(row | {"start": year.start, "fresh": fresh})
         return [row for own_rows in rows.values() for row in own_rows]
 
@@ -283,31 +256,8 @@ class Watch(ABC):
         question = described, repr(typical), repr(self.indicator.false_alarms), self.change, self.seed, runs
         return self.solved.get(question, solve) if charts else {}
 
-    def _while_active(self, unit: Unit, span: Span) -> Span:
-        dates = unit.rows["date"]
-        return Span(max(span.start, dates[0]), min(span.stop, dates[-1] + dt.timedelta(1)))
-
     def _counts(self, unit: Unit) -> dict[str, Any]:
-        rows = unit.columns
-        dates, state, cases, events, expected = (column[rows["cases"] > 0] for column in rows.values())
-        counted, pending = in_state(state, "monitored") & ~np.isnan(events), in_state(state, "pending")
-        recent, found = np.zeros(len(dates), bool), dict[str, Any]()
-        recent[self.calendar.last_year.within(dates)] = True
-        for suffix, kept in (("", counted), ("_12m", counted & recent)):
-            found |= {
-                f"cases{suffix}": int(cases[kept].sum()),
-                f"observed{suffix}": float(events[kept].sum()),
-                f"expected{suffix}": None if np.isnan(total := float(expected[kept].sum())) else total,
-            }
-        found |= {"pending_cases": int(cases[pending].sum()), "pending_events": float(np.nansum(events[pending]))}
-        if len(dates):
-            gaps = np.diff(dates)[dates[1:] > np.datetime64(add_months(dates[-1].item(), -24))]
-            found |= {
-                "last_case": dates[-1].item(),
-                "last_hospital": unit.rows["hospital"][int(np.flatnonzero(rows["cases"] > 0)[-1])],
-                "longest_gap": gaps.max().item().days if len(gaps) else None,
-            }
-        return found | {"years": self.calendar.years_in(self._while_active(unit, Span(dt.date.min, dt.date.max)))}
+        return unit.counts(self.calendar)
 
     def _chances(self, plan: Sequence[Row]) -> dict[str, Any]:
         primary = [row for row in plan if row["chart"] == "primary"]

@@ -8,7 +8,8 @@ from seqmon._files import CACHE, new_folder, replacing, write_json
 from seqmon.config.model import Config
 from seqmon.monitoring import stages
 from seqmon.monitoring.solved import Solved
-from seqmon.monitoring.watch import Unit, Watch
+from seqmon.monitoring.unit import Unit
+from seqmon.monitoring.watch import Watch
 from seqmon.pipeline import problems
 from seqmon.pipeline.results import RESULTS, Results, Shard
 
