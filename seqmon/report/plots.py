@@ -86,7 +86,9 @@ def against_peers(points: pl.DataFrame, period: str, worse_is_up: bool) -> Figur
         line("Evidence of doing worse than the rest", "data", rows, "statistic"),
     ]
     latest = rows.drop_nulls("statistic").tail(1)
-    standing = "It is past its limit now." if latest["signal"].any() else "It is within its limit now."
+    side, last = "past" if latest["signal"].any() else "within", latest["date"][0]
+    standing = f"It was {side} its limit on {formats.day(last)}"
+    standing += "." if last == rows["date"][-1] else ", the last time that it could be worked out."
     return Figure(
         "Against the movement that units share",
         f"CUSUM against the other units {_dates(rows)}. {standing}",

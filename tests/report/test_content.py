@@ -83,6 +83,11 @@ def test_a_missing_month_is_a_gap_and_is_reported(published):
     assert f"{LONG} Four hour Silent Nothing since 1 Nov 2024" in quality
 
 
+def test_a_comparison_that_ended_with_a_closure_is_not_told_as_current(published):
+    # Hxclosed's last month leaves three departments, one too few.
+    assert "within its limit on 1 Jun 2023, the last time" in text_of(published / "hospitals/Hxnorth.html")
+
+
 def test_pdfs_are_tagged_with_bookmarks_and_page_numbers_on_the_chosen_paper(published):
     for path in published.rglob("*.pdf"):
         reader = PdfReader(path)
