@@ -8,10 +8,10 @@ class InputError(ValueError):
     """Something the user gave cannot be used. Commands print the message and exit with 2."""
 
 
-def suggestion(name: str, valid: Iterable[str], *, most: int = 15) -> str:
+def suggestion(name: str, valid: Iterable[str], *, most: int = 15, closeness: float = 0.5) -> str:
     """A sentence that offers the nearest valid name, or else lists the valid ones."""
     by_folded = {option.casefold(): option for option in valid}
-    if nearest := get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5):
+    if nearest := get_close_matches(name.casefold(), by_folded, n=1, cutoff=closeness):
         return f"Did you mean {by_folded[nearest[0]]!r}?"
     names = list(by_folded.values())
     if not names:

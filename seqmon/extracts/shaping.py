@@ -120,7 +120,8 @@ def _with_units(config: Config, source: Source, rows: pl.DataFrame, notes: list[
         if mergers := config.units.mergers(kind):
             rows = rows.with_columns(pl.col(kind).replace(mergers))
         codes = rows.select(pl.col(kind).unique().drop_nulls().sort())
-        alike = pl.col(kind).str.to_lowercase().str.replace_all(r"[\s.,'’-]", "").str.strip_chars_start("0")
+        folded = pl.col(kind).str.normalize("NFKD").str.to_lowercase()
+        alike = folded.str.replace_all(r"[\s.,'’\p{M}-]", "").str.strip_chars_start("0")
         for spellings in codes.group_by(alike.alias("alike"), maintain_order=True).agg(kind)[kind].to_list():
             if len(spellings) > 1:
                 notes.append(

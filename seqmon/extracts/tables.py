@@ -56,7 +56,9 @@ class Table:
         places = places or [place for place, given in enumerate(self.header) if fold(given) == fold(name)]
         where = f"{self.path}, row {self.header_row}, column {name!r}"
         if not places:
-            raise InputError(f"{where}: there is no such column. {suggestion(name, filter(None, self.header))}")
+            # Stricter than for a key: the column may simply be absent, and a wrong one would be read without complaint.
+            offer = suggestion(name, filter(None, self.header), closeness=0.6)
+            raise InputError(f"{where}: there is no such column. {offer}")
         if not all(self.text_at(places[0]).equals(self.text_at(other)) for other in places[1:]):
             raise InputError(f"{where}: {len(places)} different columns have this name")
         # Polars takes `*` and `^…$` for patterns, even as a series' own name.

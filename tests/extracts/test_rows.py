@@ -174,6 +174,17 @@ def test_a_category_is_the_same_however_it_is_typed(read):
     assert set(ingested.tables["x"]["term:Urgency"]) == {"urgent"}
 
 
+@pytest.mark.parametrize("other", ["ST ZOË", "St Zoë.", "St Zoe", "Ｓｔ Ｚｏë"])
+def test_a_second_spelling_of_a_unit_gets_a_note(read, other):
+    ingested = read({"a.csv": f"{HEADER}1,2024-01-01,St Zoë,0\n2,2024-01-02,{other},0\n"})
+    assert [note for note in ingested.account.notes if repr(other) in note and "different hospitals" in note]
+
+
+def test_a_missing_column_is_not_mistaken_for_one_that_shares_a_few_letters(read):
+    with pytest.raises(InputError, match="Choose from: Id, Date, Died"):
+        read({"a.csv": "Id,Date,Died\n1,2024-01-01,0\n"})
+
+
 def test_units_that_look_alike_stay_apart_until_they_are_aliased(read):
     files = {"a.csv": HEADER + "1,2024-01-01,St Mary,0\n2,2024-01-02,st. mary,0\n3,2024-01-03,St\xa0Mary,0\n"}
     ingested = read(files)
