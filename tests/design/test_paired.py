@@ -26,7 +26,8 @@ def simulated(chart, law, true_odds_ratio, change_at, drift_over, runs=4000, len
     state = settled._fresh_state(runs, law, length)
     type(settled)._advance(settled._parameters(law), state, settled._block(observed, patients), np.empty((0, 0, 0)))
     sums = dict(zip(law.outcomes, state[:, kernel.MEMORY :].T, strict=False))
-    return state[:, kernel.FIRST_SIGNAL], settled._columns(sums, observed, law)["reason"]
+    codes, names = settled._columns(sums, observed, law)["reason"]
+    return state[:, kernel.FIRST_SIGNAL], np.array([names[code] for code in codes])
 
 
 @pytest.mark.parametrize(
