@@ -37,7 +37,7 @@ class Parsed:
 
 
 def is_missing(text: pl.Series) -> pl.Series:
-    return text.is_null() | text.str.to_lowercase().is_in(MISSING)
+    return text.is_null() if not text.count() else text.is_null() | text.str.to_lowercase().is_in(MISSING)
 
 
 def labels(text: pl.Series) -> pl.Series:

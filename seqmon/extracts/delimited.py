@@ -12,6 +12,7 @@ import polars as pl
 
 from seqmon.errors import InputError
 from seqmon.extracts import limits
+from seqmon.extracts.encoding import count_lines
 from seqmon.extracts.header import SEARCHED_ROWS, matches
 
 SEPARATORS = ",;\t|"
@@ -56,7 +57,7 @@ def parse_block(block: bytes, separator: str, width: int, path: Path, first_row:
         except pl.exceptions.PolarsError:
             pass
         else:
-            if grid.height == block.count(b"\n") + 1:
+            if grid.height == count_lines(block) + 1:
                 return grid.slice(1)
     records: list[list[str]] = []
     # Spaces after a closing quote are harmless, and would fail the strict reader.

@@ -6,6 +6,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from seqmon.errors import InputError
 from seqmon.extracts import limits
 
@@ -80,7 +82,7 @@ def line_blocks(path: Path, encoding: str) -> Iterator[bytes]:
         except UnicodeError as error:
             line = lines + block.count(b"\n", 0, getattr(error, "start", 0))
             raise InputError(f"{path}, row {line}: the text is not {encoding}. Check `encoding`.") from None
-        lines += block.count(b"\n")
+        lines += count_lines(block)
         text = held + (block.removeprefix(codecs.BOM_UTF8) if first else block)
         first = False
         # A last carriage return waits for the line feed that may follow it.
@@ -98,10 +100,15 @@ def line_blocks(path: Path, encoding: str) -> Iterator[bytes]:
         yield held.removesuffix(b"\r") + b"\n"
 
 
+def count_lines(text: bytes) -> int:
+    # Several times quicker than `bytes.count`, and other files' threads can run meanwhile.
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+
+
 def _last_line_end(text: bytes) -> int:
     """A quote that stays open for a hundred lines is a stray one, and no reason to wait for more."""
     last = end = text.rfind(b"\n") + 1
-    quotes = text.count(b'"', 0, end)
+    quotes = text.count(b'"', 0, end) if b'"' in text else 0
     for _ in range(100):
         if quotes % 2 == 0:
             return end

@@ -111,7 +111,8 @@ class _Merge:
         if undecided := sum(file.undecided for file in self.files):
             self.notes.append(f"{undecided:,} rows are left out by a `where` because a cell that it needs is empty.")
         self.notes += coverage.out_of_order(self.days, self.names)
-        used, moved, other_hospitals = [], [], []
+        used: list[pl.DataFrame] = []
+        moved, other_hospitals = [], []
         for rows in self._buckets():
             rows = fates.decide(self._mark(rows), self.source, self.names)
             self._counts.append(rows.group_by("file", "fate").len())
@@ -120,7 +121,7 @@ class _Merge:
             other_hospitals.append(fates.at_other_hospitals(rows, self.source))
             self.notes += [*shaping.crossed_codes(rows, self.source), *shaping.emptied_periods(rows, self.request)]
             rows = rows.filter(fate="used").drop("fate", "kept", "bucket", "bad", "replaced", "clash")
-            used.append(shaping.count_visits(rows, self.request) if self.source.rows == "visits" else rows)
+            used = [shaping.count_visits(rows, self.request, used)] if self.source.rows == "visits" else [*used, rows]
         self._refuse_bad_rows(sum(account.rejected for account in self.accounts()))
         self.notes += fates.note_other_hospitals(pl.concat(other_hospitals))
         self.notes += fates.judge_moves(pl.concat(moved), self.names, [file.rows for file in self.files])

@@ -3,12 +3,14 @@
 import glob
 import re
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from seqmon._files import file_digest
 from seqmon.config.sources import Source
 from seqmon.errors import InputError
 
+_HASHING_THREADS = 4
 # What editors, Excel and file browsers leave beside the data.
 _LITTER = re.compile(r"(?i)^(\.|~\$)|~$|^(thumbs\.db|desktop\.ini|readme(\.md|\.txt)?)$|:Zone\.Identifier$")
 
@@ -37,7 +39,9 @@ def matching(patterns: Iterable[str], key: str) -> list[Path]:
 def fingerprints(patterns: Iterable[str], key: str) -> dict[str, str]:
     """Each file's SHA-256, in the order in which the files are read."""
     try:
-        return {path.as_posix(): file_digest(path) for path in matching(patterns, key)}
+        files = matching(patterns, key)
+        with ThreadPoolExecutor(_HASHING_THREADS) as pool:
+            return dict(zip(map(Path.as_posix, files), pool.map(file_digest, files), strict=True))
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
 

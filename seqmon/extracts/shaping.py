@@ -31,7 +31,8 @@ def agree_on_terms(scans: Sequence[pl.LazyFrame], names: Sequence[str]) -> list[
     return [scan.cast(types) for scan in scans]  # type: ignore[arg-type]
 
 
-def count_visits(rows: pl.DataFrame, request: Request) -> pl.DataFrame:
+def count_visits(rows: pl.DataFrame, request: Request, earlier: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """One row a hospital and day. It takes in the `earlier` counts, so that memory does not grow with the visits."""
     # Polars adds up plain columns far faster than it works out an expression in each group.
     counts: dict[str, pl.Expr] = {}
     for name in request.indicators:
@@ -41,9 +42,11 @@ def count_visits(rows: pl.DataFrame, request: Request) -> pl.DataFrame:
             f"{name}:open": kept & still_there,
             f"{name}:events": pl.when(kept & ~still_there).then(f"{name}:events"),
         }
-    days = rows.select("hospital", "date", **counts).group_by("hospital", "date").sum()
+    key = ["hospital", "date"]
+    visits = rows.lazy().select(*key, **counts).cast(dict.fromkeys(counts, pl.Float64))
+    days = pl.concat([visits, *(part.lazy().select(*key, *counts) for part in earlier)]).group_by(key).sum()
     any_kept = {f"{name}:kept": pl.col(f"{name}:cases") + pl.col(f"{name}:open") > 0 for name in request.indicators}
-    return days.with_columns(pl.col(*counts).cast(pl.Float64), **any_kept)
+    return days.with_columns(**any_kept).collect(engine="streaming")
 
 
 def crossed_codes(rows: pl.DataFrame, source: Source) -> Iterator[str]:

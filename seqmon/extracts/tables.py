@@ -66,9 +66,9 @@ class Table:
 
     def text_at(self, place: int) -> pl.Series:
         if place not in self._trimmed:
-            trimmed = pl.nth(0).str.strip_chars(BLANKS)
-            cells = self.grid.to_series(place).to_frame()
-            self._trimmed[place] = cells.select(pl.when(trimmed != "").then(trimmed)).to_series()
+            cells = self.grid.to_series(place).str.strip_chars(BLANKS)
+            empty = (cells.str.len_bytes() == 0).fill_null(False)
+            self._trimmed[place] = cells.set(empty, None) if empty.any() else cells
         return self._trimmed[place]
 
     def overlong(self) -> pl.Series:
