@@ -127,6 +127,19 @@ def _add(new: Floats, old: Floats, low: int, high: int, taps: Taps, row: int, fi
 
 
 @inlined
+def _move(new: Floats, old: Floats, low: int, high: int, taps: Taps, row: int) -> None:
+    """As `_add` of every tap onto zeros, without the pass that would write the zeros."""
+    offsets, chances, target, count = taps.offsets, taps.chances, uint64(low), taps.offsets.shape[1]
+    a, b = chances[row, 0], chances[row, 1]
+    from_a, from_b = uint64(low - offsets[row, 0]), uint64(low - offsets[row, 1])
+    c, d = (chances[row, 2], chances[row, 3]) if count > 2 else (0.0, 0.0)
+    from_c, from_d = uint64(low - offsets[row, min(2, count - 1)]), uint64(low - offsets[row, min(3, count - 1)])
+    for j in range(uint64(high - low)):
+        new[target + j] = a * old[from_a + j] + b * old[from_b + j] + c * old[from_c + j] + d * old[from_d + j]
+    _add(new, old, low, high, taps, row, 4, count)
+
+
+@inlined
 def _drain(mass: Floats, low: int, high: int) -> float:
     a = b = c = d = 0.0
     whole = low + (high - low) // 4 * 4
@@ -162,11 +175,12 @@ def carry(mass: Floats, nodes: int, taps: Taps, stops: Floats, restart: bool) ->
         if step == len(signals):
             break
         row = step % len(taps.offsets)
-        for j in range(uint64(size)):
-            new[uint64(zero) + j] = 0.0
-        _add(new, old, zero, zero + size + up, taps, row, 0, taps.rising)
+        _move(new, old, zero - down, zero + nodes, taps, row)
+        for j in range(uint64(size - nodes)):
+            new[uint64(zero + nodes) + j] = 0.0
+        _add(new, old, zero + nodes, zero + size + up, taps, row, 0, taps.rising)
         signals[step] = _drain(new, zero + nodes, zero + size + up)
-        _add(new, old, zero - down, zero + size, taps, row, taps.rising, taps.offsets.shape[1])
+        _add(new, old, zero + nodes, zero + size, taps, row, taps.rising, taps.offsets.shape[1])
         new[zero] += _drain(new, zero - down, zero) + (signals[step] if restart else 0.0)
         old, new = new, old
     return signals, end

@@ -10,7 +10,7 @@ from seqmon._arrays import Floats, Integers
 from seqmon.design.scenario import Scenario
 from seqmon.outcomes import Binary
 from seqmon.procedures.base import Sequential
-from seqmon.procedures.kernel import compiled
+from seqmon.procedures.kernel import compiled, inlined
 
 _FIXED, _IN_ORDER, _AT_RANDOM = range(3)
 
@@ -78,31 +78,43 @@ def series_for(procedures: Sequence[Sequential], scenario: Scenario) -> Series:
     return (PatientSeries if type(scenario.law) is Binary else Series)(procedures, scenario)
 
 
+@inlined
+def _random_bits(key: int, time: int) -> int:
+    """SplitMix64 (Steele, Lea & Flood 2014). NumPy's own generators would cost more than all the rest of a step."""
+    bits = uint64(key) + uint64(time) * uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> uint64(31))
+
+
+@inlined
+def _has_event(bits: int, risk: float, odds_ratio: float) -> np.bool_:
+    uniform = (np.int64(bits & uint64(0xFFFFFFFF)) + 0.5) / 2.0**32
+    return uniform * (1 - risk) < (1 - uniform) * odds_ratio * risk
+
+
 @compiled
 def _draw_patients(
     keys: Integers, change_at: Integers, done: int, length: int, risk: Floats, arrival: int, odds_ratios: Floats
 ) -> Integers:
-    """2·patient + outcome, for each run and time.
-
-    Random bits are SplitMix64 (Steele, Lea & Flood 2014) of the run's key and the time. NumPy's own
-    generators would cost more than all the rest of a step.
-    """
-    rows = np.empty((len(keys), length), np.int64)
+    """2·patient + outcome, for each run and time."""
+    rows, last = np.empty((len(keys), length), np.int64), len(odds_ratios) - 1
     for run in range(len(keys)):
-        key, since = uint64(keys[run]), done + 2 - change_at[run]
+        key, since, row = keys[run], done + 2 - change_at[run], rows[run]
+        if arrival == _FIXED and (since >= last or since + length <= 1):
+            # With nothing to look up, this loop is vectorised.
+            only, odds_ratio = risk[0], odds_ratios[last if since >= last else 0]
+            for time in range(length):
+                row[uint64(time)] = _has_event(_random_bits(key, done + time), only, odds_ratio)
+            continue
         for time in range(length):
-            bits = key + uint64(done + time) * uint64(0x9E3779B97F4A7C15)
-            bits = (bits ^ (bits >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
-            bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
-            bits ^= bits >> uint64(31)
+            bits = _random_bits(key, done + time)
             if arrival == _AT_RANDOM:
                 patient = ((bits >> uint64(32)) * uint64(len(risk))) >> uint64(32)
             else:
                 patient = uint64(done + time if arrival == _IN_ORDER else 0)
-            uniform = (np.int64(bits & uint64(0xFFFFFFFF)) + 0.5) / 2.0**32
-            odds_ratio = odds_ratios[uint64(min(max(since + time, 0), len(odds_ratios) - 1))]
-            event = uniform * (1 - risk[patient]) < (1 - uniform) * odds_ratio * risk[patient]
-            rows[run, time] = 2 * np.int64(patient) + event
+            odds_ratio = odds_ratios[uint64(min(max(since + time, 0), last))]
+            row[uint64(time)] = 2 * np.int64(patient) + _has_event(bits, risk[patient], odds_ratio)
     return rows
 
 

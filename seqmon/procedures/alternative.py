@@ -49,7 +49,10 @@ class AgainstAlternative(Sequential):
     def _settled(self, law: ScalarLaw, length: int | None) -> Self:
         if self.direction:
             return self
-        return self._watching("up") if "up" in self._effects(law) else self._replace(direction="down")
+        if "down" in self._effects(law):
+            return self._replace_unchecked(direction="down")
+        upward = {"odds_ratio": max(self.odds_ratio, 1 / self.odds_ratio), "shift": abs(self.shift)}
+        return self._replace_unchecked(direction="up", **upward)
 
     def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats]:
         return [law.log_likelihood_ratio(observed, effect) for effect in self._effects(law).values()]

@@ -20,6 +20,7 @@ from seqmon.procedures.chart import Chart
 from seqmon.procedures.chart import Columns as Columns
 
 MOST_OBSERVATIONS = 10**9
+_STANDARD_NORMAL = Values()
 
 Side = Literal["up", "down"]
 Direction = Annotated[Literal["up", "down", "both"], Field(description="the side that may signal")]
@@ -99,6 +100,12 @@ class Procedure(metaclass=_Checked):
     def _replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
+    def _replace_unchecked(self, **changes: Any) -> Self:
+        """For values that are known to be valid: checking them again can cost as much as a design."""
+        twin = object.__new__(type(self))
+        vars(twin).update({name: getattr(self, name) for name in self.__dataclass_fields__}, **changes)
+        return twin
+
     def _watching(self, side: Side) -> Self:
         """The same procedure, signalling only when the outcome moves to this side."""
         return self._replace(direction=side)
@@ -149,7 +156,7 @@ class Sequential(Procedure):
         return Chart(settled, settled._columns(memory, series, law), levels, state, first_index)
 
     def _default_law(self) -> Law:
-        return Values()
+        return _STANDARD_NORMAL
 
     def _settled(self, law: Any, length: int | None) -> Self:
         """This procedure with a limit, and with every default that depends on the law or the length."""

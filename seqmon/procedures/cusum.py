@@ -14,15 +14,18 @@ from seqmon.procedures.kernel import SILENT, drive, inlined, recursion
 
 
 @inlined
+def _advance_side(memory: Floats, inputs: Floats, side: int, only_rising: float) -> float:
+    total = memory[side] = max(0.0, memory[side] + inputs[side])
+    return SILENT if only_rising and inputs[side] <= 0 else total
+
+
+@inlined
 def step(constants: Floats, memory: Floats, inputs: Floats) -> float:
     """Advance one sum a watched side."""
-    watched, only_rising = int(constants[0]), constants[1]
-    level = SILENT
-    for side in range(watched):
-        memory[side] = max(0.0, memory[side] + inputs[side])
-        if not only_rising or inputs[side] > 0:
-            level = max(level, memory[side])
-    return level
+    # A loop over the sides would cost as much as the sums.
+    watched, only_rising = constants[0], constants[1]
+    level = _advance_side(memory, inputs, 0, only_rising)
+    return max(level, _advance_side(memory, inputs, 1, only_rising)) if watched > 1 else level
 
 
 @recursion
