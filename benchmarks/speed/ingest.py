@@ -1,11 +1,12 @@
 """A province's visits, ingested by seqmon and by bare polars."""
 
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
 import polars as pl
 
-from benchmarks.speed.timing import Line, python, seqmon
+from benchmarks.speed.timing import Cost, Line, python, seqmon
 from benchmarks.speed.weekly import workspace
 from seqmon.demo.world import SIZES
 
@@ -21,10 +22,15 @@ days.sink_parquet("bare.parquet")
 
 def measure(folder: Path) -> Iterator[Line]:
     workspace(folder, SIZES["province"])
-    bare = python(folder, "-c", _BARE)
-    ours = seqmon(folder, "step", "--config", "config/config.yaml", "ingest", "visits")
+    rounds = [_both(folder) for _ in range(3)]
+    bare, ours = (sorted(costs)[1] for costs in zip(*rounds, strict=True))
     files = ("bare.parquet", "results/ingest/visits/eight_hour.parquet")
     totals = {pl.read_parquet(folder / file).select(pl.col("cases", "events").sum()).row(0) for file in files}
     ratio = ours.seconds / bare.seconds
     measured = f"{ours}, against {bare}: {ratio:.1f}×" + "; the counts differ" * (len(totals) > 1)
     yield Line("ingest of 10 million visits", measured, "2× bare polars", ratio <= 2 and len(totals) == 1)
+
+
+def _both(folder: Path) -> tuple[Cost, Cost]:
+    shutil.rmtree(folder / ".seqmon", ignore_errors=True)
+    return python(folder, "-c", _BARE), seqmon(folder, "step", "--config", "config/config.yaml", "ingest", "visits")

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.speed.timing import Line, seconds, seqmon, shown
+from benchmarks.speed.timing import Line, in_turn, seconds, seqmon, shown
 from seqmon import Binary, Cusum, Ewma, PairedCusum, design
 
 # Parsonnet scores about as spread as a cardiac centre's, under the published model.
@@ -89,7 +89,8 @@ def _units_limit() -> Line:
         return design.calibrate(cusum, patients, false_alarm=chance, horizon=len(risks), in_order=True)
 
     spent = design.alarm_probability(solved(), patients, horizon=len(risks), in_order=True)
-    ours, theirs, missed_by = seconds(solved, 51), seconds(with_numpy), abs(spent - chance) + spent.error
+    ours, theirs = in_turn(lambda: seconds(solved, 51), lambda: seconds(with_numpy, 1))
+    missed_by = abs(spent - chance) + spent.error
     measured = f"{shown(ours)} to {missed_by:.4f}, against {shown(theirs)}: {theirs / ours:.0f}×"
     return Line(
         "a unit's limit for 264 patients", measured, "100× NumPy, to 0.001", theirs / ours >= 100 and missed_by <= error
@@ -97,14 +98,17 @@ def _units_limit() -> Line:
 
 
 def _simulation() -> Iterator[Line]:
-    runs, horizon, rates = 40_000, 2_500, {}
+    runs, horizon = 40_000, 2_500
     # No run reaches this limit, so each takes every step.
     cusum, patients = Cusum(limit=50), Binary(0.05)
-    for threads in (1, 2):
+
+    def on_cores(threads: int) -> float:
         with patch.dict(os.environ, OMP_NUM_THREADS=str(threads)):
-            taken = seconds(
-                lambda: design.alarm_probability(cusum, patients, horizon=horizon, method="simulation", runs=runs), 5
+            return seconds(
+                lambda: design.alarm_probability(cusum, patients, horizon=horizon, method="simulation", runs=runs), 1
             )
-        rates[threads] = runs * horizon / taken
-    yield Line("simulation, one core", f"{rates[1] / 1e6:.0f} million steps a second", "100 million", rates[1] >= 1e8)
-    yield Line("simulation, two cores", f"{rates[2] / rates[1]:.2f}×", "1.8×", rates[2] / rates[1] >= 1.8)
+
+    one, two = in_turn(lambda: on_cores(1), lambda: on_cores(2))
+    rate = runs * horizon / one
+    yield Line("simulation, one core", f"{rate / 1e6:.0f} million steps a second", "100 million", rate >= 1e8)
+    yield Line("simulation, two cores", f"{one / two:.2f}×", "1.8×", one / two >= 1.8)

@@ -49,6 +49,12 @@ def seconds(call: Callable[[], object], repeats: int = 7) -> float:
     return statistics.median(times)
 
 
+def in_turn(*timings: Callable[[], float], rounds: int = 9) -> list[float]:
+    """The median of each. They take turns, as a shared machine's speed drifts from second to second."""
+    times = [[timing() for timing in timings] for _ in range(rounds)]
+    return [statistics.median(own) for own in zip(*times, strict=True)]
+
+
 def seqmon(folder: Path, *words: str) -> Cost:
     return python(folder, "-m", "seqmon", *words)
 
