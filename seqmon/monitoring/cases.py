@@ -12,12 +12,10 @@ from seqmon._arrays import Floats
 from seqmon.monitoring.calendar import Span
 from seqmon.monitoring.pooled import Peers
 from seqmon.monitoring.shards import rows_in_shard
-from seqmon.monitoring.tables import Columns, columns_of, in_state
+from seqmon.monitoring.tables import KNOWN_STATES, Columns, columns_of, in_state
 from seqmon.monitoring.unit import Unit
 from seqmon.monitoring.watch import Watch
 from seqmon.monitoring.workload import UNKNOWN_PEERS, peers_before
-
-KNOWN = pl.col("state").is_in(["earlier", "monitored"])
 
 
 class CaseWatch(Watch, ABC):
@@ -37,7 +35,7 @@ class CaseWatch(Watch, ABC):
     def _months(self, unit: Unit, variance: Floats) -> Columns:
         """Every month from the first case to the last, by its first day. An unfinished month is pending."""
         rows = unit.columns | {"variance": variance}
-        known, starts = in_state(rows.pop("state"), "earlier", "monitored"), self._all_months["date"]
+        known, starts = in_state(rows.pop("state"), *KNOWN_STATES), self._all_months["date"]
         month = starts.searchsorted(rows.pop("date"), side="right") - 1
         months = {name: column[month[0] : month[-1] + 1] for name, column in self._all_months.items()}
         place, count = month[known] - month[0], len(months["date"])

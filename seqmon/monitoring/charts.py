@@ -130,10 +130,12 @@ def follow(series: Series, rows: Sequence[Row]) -> Path:
     """A row with no limit leaves its time unjudged."""
     path, so_far, saved, ended = Path.blank(series.dates), None, 0.0, False
     for row, span in zip(rows, spans_of(rows), strict=True):
-        part, observed, law = series.during(span)
         if row["fresh"]:
             so_far, saved = None, 0.0
-        if part.start == part.stop or row["limit"] is None:
+        if row["limit"] is None:
+            continue
+        part, observed, law = series.during(span)
+        if part.start == part.stop:
             continue
         procedure = procedure_of(row["procedure"], row["settings"])
         assert isinstance(procedure, Sequential)

@@ -17,7 +17,7 @@ from seqmon.monitoring.estimates import Estimate
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import phase_fields
 from seqmon.monitoring.rehearsal import Year
-from seqmon.monitoring.tables import LEAST_PERIODS, PERIODS, UNIT, Columns, columns_of
+from seqmon.monitoring.tables import KNOWN, LEAST_PERIODS, PERIODS, UNIT, Columns, columns_of
 from seqmon.monitoring.unit import Unit
 from seqmon.monitoring.wander import class_size
 from seqmon.monitoring.watch import Watch
@@ -149,7 +149,7 @@ class PeriodCounts(Watch):
         if self.indicator.risk and self.indicator.risk.intercept is not None:
             return pl.lit(float(expit(self.indicator.risk.intercept)))
         risk = pl.lit(None, pl.Float64)
-        usable = rows.filter(pl.col("state").is_in(["earlier", "monitored"]), pl.col("cases") > 0)
+        usable = rows.filter(KNOWN, pl.col("cases") > 0)
         for place, phase in enumerate(self.calendar.phases):
             if phase.baseline and len(baseline := usable.filter(phase.baseline.holds)) >= LEAST_PERIODS:
                 events, cases = float(baseline["events"].sum()), float(baseline["cases"].sum())

@@ -10,7 +10,7 @@ import polars as pl
 from seqmon._arrays import Booleans, Floats
 from seqmon.errors import InputError
 from seqmon.monitoring.calendar import YEAR_DAYS, Calendar, Phase, Span
-from seqmon.monitoring.tables import LEAST_PERIODS
+from seqmon.monitoring.tables import KNOWN_STATES, LEAST_PERIODS
 from seqmon.monitoring.wander import Department, Scale, Wander
 from seqmon.outcomes import Counts
 from seqmon.outcomes.seasonal import MOST_CORRELATION, Borrowed, Periods, Seasonal, fit_seasonal, log_odds
@@ -33,7 +33,7 @@ class _Unit:
             self.counted &= rows["risk"].is_not_null().to_numpy()
             offset = rows["risk"].to_numpy()
         self._periods = Periods(step, days / YEAR_DAYS, cases, rows["events"].to_numpy(), offset)
-        self.known = self.counted & rows["state"].is_in(["earlier", "monitored"]).to_numpy()
+        self.known = self.counted & rows["state"].is_in(KNOWN_STATES).to_numpy()
         self.columns = {name: np.full(len(rows), np.nan) for name in _COLUMNS}
 
     def during(self, span: Span) -> Booleans:

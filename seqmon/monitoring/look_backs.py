@@ -7,7 +7,7 @@ import numpy as np
 
 from seqmon.errors import InputError
 from seqmon.monitoring.choices import Chosen
-from seqmon.monitoring.tables import Columns, in_state
+from seqmon.monitoring.tables import KNOWN_STATES, Columns, in_state
 
 # With fewer events than this in a period, its score is too far from normal for the tests' limits.
 _LEAST_EXPECTED = 3.0
@@ -19,7 +19,7 @@ def look_back(
     charts: Sequence[Chosen], periods: Columns, most: int, alpha: float, seed: int
 ) -> Iterator[dict[str, Any]]:
     """A row of CHARTS for each test that the `most` recent scores allow."""
-    scored = np.flatnonzero(in_state(periods["state"], "earlier", "monitored") & np.isfinite(periods["score"]))
+    scored = np.flatnonzero(in_state(periods["state"], *KNOWN_STATES) & np.isfinite(periods["score"]))
     recent = {name: column[scored[-most:]] for name, column in periods.items()}
     rarer = np.minimum(recent["expected"], recent["cases"] - recent["expected"])
     if len(rarer) < _LEAST_PERIODS or ("low" in recent and rarer.mean() < _LEAST_EXPECTED):

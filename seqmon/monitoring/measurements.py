@@ -10,14 +10,14 @@ import polars as pl
 from seqmon.errors import InputError
 from seqmon.monitoring.calendar import DAY, Span
 from seqmon.monitoring.case_years import ValuesYear
-from seqmon.monitoring.cases import KNOWN, CaseWatch
+from seqmon.monitoring.cases import CaseWatch
 from seqmon.monitoring.charts import Series
 from seqmon.monitoring.choices import View
 from seqmon.monitoring.estimates import Estimate
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import phase_fields
 from seqmon.monitoring.rehearsal import Change
-from seqmon.monitoring.tables import Columns
+from seqmon.monitoring.tables import KNOWN, Columns
 from seqmon.monitoring.unit import Unit
 from seqmon.monitoring.wander import class_size
 from seqmon.monitoring.workload import History

@@ -13,15 +13,15 @@ from seqmon.errors import InputError
 from seqmon.monitoring import days_at_risk, diagnostics, risk
 from seqmon.monitoring.calendar import DAY, YEAR_DAYS, Phase, Span, add_months
 from seqmon.monitoring.case_years import OperationsYear, pairs_law
-from seqmon.monitoring.cases import KNOWN, CaseWatch
+from seqmon.monitoring.cases import CaseWatch
 from seqmon.monitoring.charts import Series
 from seqmon.monitoring.choices import Chosen, View, settings_of
 from seqmon.monitoring.cusum_limits import InControl
 from seqmon.monitoring.estimates import Estimate
 from seqmon.monitoring.pooled import Pooled, Reference
 from seqmon.monitoring.references import near_miss_model, reference_for
-from seqmon.monitoring.tables import Columns, columns_of
-from seqmon.monitoring.unit import MONITORED, Unit
+from seqmon.monitoring.tables import KNOWN, MONITORED, Columns, columns_of
+from seqmon.monitoring.unit import Unit
 from seqmon.monitoring.workload import History, Workload
 from seqmon.outcomes import Binary, PooledCounts
 from seqmon.procedures import Cusum, Vlad

@@ -9,7 +9,7 @@ import polars as pl
 
 from seqmon._arrays import Floats
 from seqmon.monitoring.pooled import Pooled
-from seqmon.monitoring.tables import UNIT, table_of
+from seqmon.monitoring.tables import KNOWN, UNIT, table_of
 
 QUALITY = pl.Schema(
     {
@@ -34,7 +34,7 @@ def concerns(pooled: Mapping[str, Pooled], units: pl.DataFrame, periods: pl.Data
         key = {"indicator": unit["indicator"], "unit": unit["unit"]}
         if unit["late"]:
             found.append(key | {"concern": "silent", "date": unit["last_case"]})
-        own = by_unit[tuple(unit[name] for name in UNIT)].filter(pl.col("state").is_in(["earlier", "monitored"]))
+        own = by_unit[tuple(unit[name] for name in UNIT)].filter(KNOWN)
         found += [key | concern for concern in _in_periods(own, pooled[unit["indicator"]])]
     return table_of(QUALITY, found)
 

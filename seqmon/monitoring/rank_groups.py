@@ -16,13 +16,13 @@ import polars as pl
 
 from seqmon.errors import InputError
 from seqmon.monitoring.calendar import Span, add_months
-from seqmon.monitoring.cases import KNOWN
 from seqmon.monitoring.charts import Path, Row, Series, procedure_of, spans_of
 from seqmon.monitoring.choices import Chosen, View, settings_of
 from seqmon.monitoring.estimates import independent_change
 from seqmon.monitoring.measurements import Measurements
 from seqmon.monitoring.pooled import Pooled, Reference
-from seqmon.monitoring.unit import MONITORED, Unit
+from seqmon.monitoring.tables import KINDS, KNOWN, MONITORED
+from seqmon.monitoring.unit import Unit
 from seqmon.outcomes import Longitudinal, Values
 from seqmon.procedures.ranks import RankTest
 
@@ -57,7 +57,7 @@ class RankGroups(Measurements):
 
     def units(self, scored: pl.DataFrame, shard: int = 0, shards: int = 1) -> Iterator[Unit]:
         columns = self.source.columns
-        kinds = [kind for kind in ("hospital", "surgeon") if getattr(columns, kind)]
+        kinds = [kind for kind in KINDS if getattr(columns, kind)]
         if columns.group:
             kinds = [kind for kind in kinds if getattr(columns, kind) == columns.group]
         if not kinds:

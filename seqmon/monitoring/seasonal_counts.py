@@ -19,6 +19,7 @@ from seqmon.monitoring.departments import model_departments
 from seqmon.monitoring.estimates import Estimate, lingering_change
 from seqmon.monitoring.pooled import Pooled
 from seqmon.monitoring.shards import shard_of
+from seqmon.monitoring.tables import KINDS
 from seqmon.monitoring.unit import Unit
 from seqmon.monitoring.wander import Department, spread_class
 from seqmon.outcomes import Values
@@ -42,7 +43,7 @@ class SeasonalCounts(PeriodCounts):
         rows, pooled = super().score(rows)
         units, per_year = list(super().units(rows)), 52 if pooled.period == "week" else 12
         parts, departments = [], {}
-        for kind in ("hospital", "surgeon"):
+        for kind in KINDS:
             own = {unit.code: unit.rows.rename({"expected": "binomial"}) for unit in units if unit.kind == kind}
             modelled, departments[kind] = model_departments(own, self.calendar, per_year)
             parts += [part.with_columns(kind=pl.lit(kind), unit=pl.lit(code)) for code, part in modelled.items()]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from seqmon.monitoring.calendar import DAY, Calendar
-from seqmon.monitoring.tables import Columns, in_state
+from seqmon.monitoring.tables import KNOWN_STATES, Columns, in_state
 
 _WEEKS, _MONTHS_OF_CASES = 13, 12
 _Z = 1.959963984540054
@@ -18,7 +18,7 @@ def standing(periods: Columns, calendar: Calendar, *, by_case: bool) -> dict[str
 
     Recent is 13 weeks of counts or a year of cases, and never reaches back past a baseline set on a stated date.
     """
-    known = in_state(periods["state"], "earlier", "monitored") & (periods["cases"] > 0)
+    known = in_state(periods["state"], *KNOWN_STATES) & (periods["cases"] > 0)
     if not known.any():
         return {}
     last = periods["date"][known][-1].item()

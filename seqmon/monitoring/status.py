@@ -8,7 +8,7 @@ import polars as pl
 from seqmon.config.model import Config
 from seqmon.monitoring.calendar import RECENT, add_months
 from seqmon.monitoring.pooled import Pooled
-from seqmon.monitoring.tables import UNIT
+from seqmon.monitoring.tables import KINDS, UNIT
 
 STATUSES = ("alarm", "no_data", "inactive", "no_baseline", "alert", "too_few", "better", "no_signal")
 """In order of precedence."""
@@ -44,7 +44,7 @@ def status_table(units: pl.DataFrame) -> pl.DataFrame:
         whole,
         pl.col("expected", "expected_12m").round(6),
         pl.col("false_alarm", "spent", "power", "p_value", "q_value", "recent_rate").round_sig_figs(4),
-        **{kind: pl.when(pl.col("kind") == kind).then("unit") for kind in ("hospital", "surgeon")},
+        **{kind: pl.when(pl.col("kind") == kind).then("unit") for kind in KINDS},
     )
     return units.select(STATUS_COLUMNS)
 

@@ -23,6 +23,9 @@ Columns = dict[str, NDArray[Any]]
 _STATES = ["earlier", "monitored", "pending", "excluded"]
 STATES = pl.Enum(_STATES)
 """A scored row is from before monitoring began, is charted, waits for its outcome, or is in an excluded period."""
+KNOWN_STATES = ("earlier", "monitored")
+KNOWN = pl.col("state").is_in(KNOWN_STATES)
+MONITORED = pl.col("state") == "monitored"
 
 LIMITS = pl.Schema(
     _UNIT

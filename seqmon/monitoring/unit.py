@@ -9,9 +9,7 @@ import numpy as np
 import polars as pl
 
 from seqmon.monitoring.calendar import Calendar, Span, add_months
-from seqmon.monitoring.tables import Columns, columns_of, in_state
-
-MONITORED = pl.col("state") == "monitored"
+from seqmon.monitoring.tables import KNOWN_STATES, Columns, columns_of, in_state
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Unit:
     @cached_property
     def included(self) -> pl.DataFrame:
         """Its rows outside excluded periods. Pending ones count: their dates and risks are known at once."""
-        return self._in_state("earlier", "monitored", "pending")
+        return self._in_state(*KNOWN_STATES, "pending")
 
     def while_active(self, span: Span) -> Span:
         """The part of the span from its first row to its last."""

@@ -11,6 +11,7 @@ import polars as pl
 from seqmon._arrays import Floats
 from seqmon.monitoring.calendar import YEAR_DAYS, Calendar, Span
 from seqmon.monitoring.pooled import Peers
+from seqmon.monitoring.tables import KINDS
 
 # The longest of these windows is used that no shorter one contradicts.
 _WINDOW_DAYS = (3 * YEAR_DAYS, YEAR_DAYS, YEAR_DAYS / 4)
@@ -69,7 +70,7 @@ def peers_before(rows: pl.DataFrame, day: dt.date, calendar: Calendar) -> Peers:
     if recent.is_empty():
         return UNKNOWN_PEERS
     years = float(calendar.clock(year.stop) - calendar.clock(year.start)) / YEAR_DAYS
-    counts = {kind: recent[kind].drop_nulls().unique_counts().to_numpy() for kind in ("hospital", "surgeon")}
+    counts = {kind: recent[kind].drop_nulls().unique_counts().to_numpy() for kind in KINDS}
     return Peers(
         volume={kind: float(np.median(own)) / years for kind, own in counts.items() if len(own)},
         mix=summarise_mix(recent["risk"].drop_nulls().to_numpy()) if "risk" in recent.columns else [],

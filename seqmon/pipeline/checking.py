@@ -11,6 +11,7 @@ from seqmon.extracts.account import Account
 from seqmon.monitoring import stages
 from seqmon.monitoring.choices import choose
 from seqmon.monitoring.pooled import Pooled, Reference
+from seqmon.monitoring.tables import KINDS, MONITORED
 from seqmon.pipeline.ingesting import read_source
 from seqmon.report.formats import counted
 
@@ -67,16 +68,12 @@ def _indicator(
     config: Config, name: str, ingested: pl.DataFrame, scored: pl.DataFrame, pooled: Pooled
 ) -> Iterator[str]:
     indicator, source = config.indicators[name], config.source_of(name)
-    units = [
-        counted(count, kind) for kind in ("hospital", "surgeon") if (count := ingested[kind].drop_nulls().n_unique())
-    ]
+    units = [counted(count, kind) for kind in KINDS if (count := ingested[kind].drop_nulls().n_unique())]
     if "kind" in scored.columns:
         # These rows are by unit, and a surgeon's cases are already in their hospital's.
         scored = scored.filter(kind="hospital")
     yield f"Units: {' and '.join(units) or 'none yet'}" + f", by {pooled.period}" * (pooled.spacing != "case")
-    groups = {"Monitored": pl.col("state") == "monitored"} | {
-        state.title(): pl.col("state") == state for state in ("pending", "excluded")
-    }
+    groups = {"Monitored": MONITORED} | {state.title(): pl.col("state") == state for state in ("pending", "excluded")}
     if baseline := indicator.baseline:
         within = pl.col("date").is_between(baseline.start, baseline.end) & (pl.col("state") == "earlier")
         groups = {f"Baseline, {baseline.start} to {baseline.end}": within} | groups

@@ -8,7 +8,7 @@ from seqmon._files import new_folder, read_json, write_csv, write_json
 from seqmon.config.model import Config
 from seqmon.ledger.reconciling import Reconciliation
 from seqmon.ledger.store import LEDGER, writing
-from seqmon.monitoring.tables import SIGNALS, UNIT, table_of
+from seqmon.monitoring.tables import KINDS, SIGNALS, UNIT, table_of
 from seqmon.pipeline import problems, revisions
 from seqmon.pipeline.provenance import basis_of
 from seqmon.pipeline.published import LATEST
@@ -70,5 +70,5 @@ def _notices(config: Config, known: Reconciliation) -> Iterator[str]:
 
 
 def _published_form(signals: pl.DataFrame) -> pl.DataFrame:
-    units = {kind: pl.when(pl.col("kind") == kind).then("unit") for kind in ("hospital", "surgeon")}
+    units = {kind: pl.when(pl.col("kind") == kind).then("unit") for kind in KINDS}
     return signals.with_columns(pl.col(pl.Float64).round_sig_figs(6), **units).select(SIGNAL_COLUMNS)

@@ -32,9 +32,10 @@ class AgainstAlternative(Sequential):
             raise InputError("direction=up contradicts an odds_ratio below 1 or a shift below 0")
 
     def _watching(self, side: Side) -> Self:
-        return self._replace(
-            direction=side, odds_ratio=max(self.odds_ratio, 1 / self.odds_ratio), shift=abs(self.shift)
-        )
+        return self._replace(direction=side, **self._upward_sizes())
+
+    def _upward_sizes(self) -> dict[str, float]:
+        return {"odds_ratio": max(self.odds_ratio, 1 / self.odds_ratio), "shift": abs(self.shift)}
 
     def _effects(self, law: ScalarLaw) -> dict[str, float]:
         """The alternative on each watched side, upward first."""
@@ -51,8 +52,7 @@ class AgainstAlternative(Sequential):
             return self
         if "down" in self._effects(law):
             return self._replace_unchecked(direction="down")
-        upward = {"odds_ratio": max(self.odds_ratio, 1 / self.odds_ratio), "shift": abs(self.shift)}
-        return self._replace_unchecked(direction="up", **upward)
+        return self._replace_unchecked(direction="up", **self._upward_sizes())
 
     def _inputs(self, observed: Floats, law: ScalarLaw) -> Sequence[Floats]:
         return [law.log_likelihood_ratio(observed, effect) for effect in self._effects(law).values()]

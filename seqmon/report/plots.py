@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from seqmon.config.indicators import Exclusion
+from seqmon.monitoring.tables import KNOWN
 from seqmon.report import formats
 from seqmon.report.axes import Axis, day_number
 from seqmon.report.findings import Row
@@ -178,7 +179,7 @@ def supporting(points: pl.DataFrame, chart: Row) -> Figure:
 
 
 def look_back(periods: pl.DataFrame, chart: Row, most: int) -> Figure:
-    rows = periods.filter(pl.col("state").is_in(["earlier", "monitored"]), pl.col("score").is_finite()).tail(most)
+    rows = periods.filter(KNOWN, pl.col("score").is_finite()).tail(most)
     layers = [line("Score", "second", rows, "score")]
     if chart["first_signal"]:
         stretch = rows.filter(pl.col("date").is_between(chart["first_signal"], chart["last_signal"]))

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from seqmon.monitoring.status import STATUSES
+from seqmon.monitoring.tables import MONITORED
 from seqmon.report import formats, peer_plots, plots
 from seqmon.report.findings import Findings, Row
 from seqmon.report.pages import peers, sentences
@@ -17,7 +18,6 @@ from seqmon.report.pages.page import Page
 from seqmon.report.svg import Figure
 
 _MOST_CASES_LISTED = 1000
-_MONITORED = pl.col("state") == "monitored"
 
 
 class UnitPages:
@@ -41,7 +41,7 @@ class UnitPages:
     def _section(self, unit: Row) -> dict[str, Any]:
         findings, name = self.findings, unit["indicator"]
         rows_kind, behind = findings.rows_kind(name), sentences.signals_behind(findings, unit)
-        cases = self._cases(unit, _MONITORED) if rows_kind == "operations" else None
+        cases = self._cases(unit, MONITORED) if rows_kind == "operations" else None
         charts = findings.charts(unit).to_dicts()
         first = behind.row(0, named=True) if len(behind) else None
         return {
@@ -115,7 +115,7 @@ class UnitPages:
                 pl.col("date").is_between(began.replace(day=1) if view == "months" else began - window, date)
                 for began, date in signals.select("began", "date").rows()
             ]
-            counted = _MONITORED | ((pl.col("state") == "pending") & (view == "days"))
+            counted = MONITORED | ((pl.col("state") == "pending") & (view == "days"))
             numbered = self._cases(unit, counted).with_columns(pl.col("events").fill_null(0))
         else:
             runs = [pl.col("index").is_between(*run) for run in signals.select("began_index", "index").rows()]
