@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from benchmarks.speed.timing import Cost, Line, python, seqmon
+from benchmarks.speed.timing import Cost, Line, in_turn, python, seqmon
 from benchmarks.speed.weekly import workspace
 from seqmon.demo.world import SIZES
 
@@ -22,8 +22,7 @@ days.sink_parquet("bare.parquet")
 
 def measure(folder: Path) -> Iterator[Line]:
     workspace(folder, SIZES["province"])
-    rounds = [_both(folder) for _ in range(3)]
-    bare, ours = (sorted(costs)[1] for costs in zip(*rounds, strict=True))
+    bare, ours = in_turn(lambda: python(folder, "-c", _BARE), lambda: _with_no_cache(folder), rounds=3)
     files = ("bare.parquet", "results/ingest/visits/eight_hour.parquet")
     totals = {pl.read_parquet(folder / file).select(pl.col("cases", "events").sum()).row(0) for file in files}
     ratio = ours.seconds / bare.seconds
@@ -31,6 +30,6 @@ def measure(folder: Path) -> Iterator[Line]:
     yield Line("ingest of 10 million visits", measured, "2× bare polars", ratio <= 2 and len(totals) == 1)
 
 
-def _both(folder: Path) -> tuple[Cost, Cost]:
+def _with_no_cache(folder: Path) -> Cost:
     shutil.rmtree(folder / ".seqmon", ignore_errors=True)
-    return python(folder, "-c", _BARE), seqmon(folder, "step", "--config", "config/config.yaml", "ingest", "visits")
+    return seqmon(folder, "step", "--config", "config/config.yaml", "ingest", "visits")

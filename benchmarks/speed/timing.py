@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import psutil
 
@@ -32,6 +32,9 @@ class Cost(NamedTuple):
         return f"{shown(self.seconds)}, {self.gigabytes:.1f} GB"
 
 
+Timed = TypeVar("Timed", float, Cost)
+
+
 def shown(seconds: float) -> str:
     if seconds >= 120:
         return f"{seconds / 60:.1f} min"
@@ -49,10 +52,10 @@ def seconds(call: Callable[[], object], repeats: int = 7) -> float:
     return statistics.median(times)
 
 
-def in_turn(*timings: Callable[[], float], rounds: int = 9) -> list[float]:
+def in_turn(*timings: Callable[[], Timed], rounds: int = 9) -> list[Timed]:
     """The median of each. They take turns, as a shared machine's speed drifts from second to second."""
     times = [[timing() for timing in timings] for _ in range(rounds)]
-    return [statistics.median(own) for own in zip(*times, strict=True)]
+    return [statistics.median_low(own) for own in zip(*times, strict=True)]
 
 
 def seqmon(folder: Path, *words: str) -> Cost:
