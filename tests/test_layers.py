@@ -42,7 +42,7 @@ def test_a_layer_imports_nothing_above_it(layer):
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [
-        ("from seqmon import *", {"snakemake", "weasyprint", "jinja2"}),
+        ("from seqmon import *", {"snakemake", "weasyprint", "jinja2", "statsmodels"}),
         ("import seqmon.cli.app", {"numpy", "polars", "pydantic", "snakemake"}),
     ],
 )
