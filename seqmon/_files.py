@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 CACHE = Path(".seqmon/cache")
+RESULTS = Path("results")
 PARTIAL = ".partial-"
 """The start of the name of a file or folder that is still being written."""
 

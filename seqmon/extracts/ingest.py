@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 import polars as pl
@@ -19,6 +19,7 @@ from seqmon.extracts.locate import joined_files, note_skipped, source_files
 from seqmon.extracts.merge import merge_files
 from seqmon.extracts.parse_cache import ParsedFile, parse_file
 from seqmon.extracts.request import request_for
+from seqmon.extracts.spill import Spill
 
 _ROWS_AT_ONCE = 2_000_000
 _MOST_THREADS = 4
@@ -29,14 +30,20 @@ class Ingested:
     """The result of reading one source."""
 
     account: Account
-    tables: dict[str, pl.DataFrame]
-    """Each indicator's table, with its rows in the order in which they are monitored."""
+    scans: dict[str, pl.LazyFrame]
+    """Each indicator's table, with its rows in the order in which they are monitored. They are held in `spill`."""
     origins: dict[str, pl.DataFrame]
     """For each indicator of counts, the date, units, `file` and `row` of every row that was added up in its table."""
     rejected: pl.DataFrame
     """The `file`, `row`, `column`, `value` and `cause` of each bad cell that was set aside."""
     changes: pl.DataFrame
     """Each row that a later file changed or removed, with its adverse events `before` and `after`."""
+    spill: Spill
+
+    @cached_property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """Read each indicator's table into memory."""
+        return {name: scan.collect() for name, scan in self.scans.items()}
 
 
 def ingest(config: Config, name: str, cache_folder: Path = CACHE) -> Ingested:
@@ -62,7 +69,8 @@ def ingest(config: Config, name: str, cache_folder: Path = CACHE) -> Ingested:
         parse_file, request=request, joined_hashes=joined_hashes, read_joined=read_joined, cache=cache_folder
     )
     files = FileSet(name, request, _parse_in_parallel(hashes.result(), parse), config.units)
-    merged = merge_files(files, config.units, _ROWS_AT_ONCE)
+    spill = Spill(cache_folder if files.rows_read > _ROWS_AT_ONCE else None)
+    merged = merge_files(files, config.units, _ROWS_AT_ONCE, spill)
     used = merged.used
     resubmission_notes = resubmissions.check_resubmissions(
         files, merged.comparison, merged.unplaced_rows, config.indicators_of(name)
@@ -71,19 +79,26 @@ def ingest(config: Config, name: str, cache_folder: Path = CACHE) -> Ingested:
     notes = skipped + merged.notes
     for joined in read_joined():
         notes += joined.notes
-        if joined.join.by in used:
-            notes += joined.check_unmatched(used)
+        if joined.join.by in used.collect_schema():
+            notes += joined.check_unmatched(used.select(joined.join.by, "written_hospital").collect())
     notes += unit_codes.check_number_of_units(used, name, source, sum(file.used for file in merged.accounts))
-    tables, origins, table_notes = shaping.indicator_tables(config, request, used, files.names)
-    dates = used["date"].sort()
+    rows_by_day = used.group_by("date").len().sort("date").collect(engine="streaming")
+    if rows_by_day.is_empty():
+        raise InputError(
+            f"no row of {', '.join(files.names)} is left to use. Each is bad, replaced, or left out by `where`."
+        )
+    used, code_notes = unit_codes.with_final_codes(used, config, source)
+    if source.row_kind.keeps_cases:
+        used = pl.concat(map(spill.keep, shaping.in_order_of_time(used, source, rows_by_day, _ROWS_AT_ONCE)))
+    tables, origins, table_notes = shaping.indicator_tables(request, used, files.names)
     account = Account(
         source=name,
         files=merged.accounts,
         joined={file: sha256 for hashes in joined_hashes for file, sha256 in hashes.items()},
-        first=dates[0],
-        last=dates[-1],
+        first=rows_by_day["date"][0],
+        last=rows_by_day["date"][-1],
         spacing=files.spacing,
-        notes=notes + table_notes + resubmission_notes,
+        notes=notes + code_notes + table_notes + resubmission_notes,
         skipped=skipped,
         region_cells=hospital_details.region_cells(merged.hospital_details, files.names),
         hospital_names=hospital_details.hospital_names(merged.hospital_details),
@@ -93,9 +108,8 @@ def ingest(config: Config, name: str, cache_folder: Path = CACHE) -> Ingested:
             if indicator.split_by
         },
     )
-    return Ingested(
-        account, tables, origins, merged.rejected, resubmissions.list_changes(merged.comparison.changes, files.names)
-    )
+    changes = resubmissions.list_changes(merged.comparison.changes, files.names)
+    return Ingested(account, tables, origins, merged.rejected, changes, spill)
 
 
 def _parse_in_parallel(hashes: Mapping[str, str], parse: Callable[[str, str], ParsedFile]) -> list[ParsedFile]:

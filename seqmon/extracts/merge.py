@@ -22,6 +22,7 @@ from seqmon.extracts import (
 from seqmon.extracts.account import BadRows, FileAccount
 from seqmon.extracts.file_set import FileSet
 from seqmon.extracts.long_periods import period_end, start_month
+from seqmon.extracts.spill import Spill
 
 _NEEDED_ONLY_TO_MERGE = [
     "kept",
@@ -33,7 +34,7 @@ _NEEDED_ONLY_TO_MERGE = [
 class Merged:
     """The rows of a source that are used, and the record of what became of the others."""
 
-    used: pl.DataFrame
+    used: pl.LazyFrame
     """The typed rows, each with its `file` number and `row`. Visits are already counted by hospital and day."""
     accounts: list[FileAccount]
     rejected: pl.DataFrame
@@ -59,11 +60,11 @@ class _Tally:
     unplaced_rows: dict[int, int] = field(default_factory=dict)
 
 
-def merge_files(files: FileSet, units: Units, rows_at_once: int) -> Merged:
+def merge_files(files: FileSet, units: Units, rows_at_once: int, spill: Spill) -> Merged:
     """Decide which rows of a source's files are used, and account for all the others.
 
-    About `rows_at_once` rows are handled at a time, so that memory stays bounded. Raise BadRows if more rows are bad
-    than the source tolerates.
+    About `rows_at_once` rows are handled at a time, and are then left in `spill`, so that memory stays bounded. Raise
+    BadRows if more rows are bad than the source tolerates.
     """
     source = files.source
     key = fates.replacement_key(source)
@@ -72,7 +73,7 @@ def merge_files(files: FileSet, units: Units, rows_at_once: int) -> Merged:
     notes = files.notes()
     covered = files.covered_days() if source.replaces == "period" else None
     tally = _Tally()
-    used: list[pl.DataFrame] = []
+    used: list[pl.LazyFrame] = []
     details = []
     for part in files.rows_in_parts(rows_at_once):
         rows = fates.decide_fates(_prepare_rows(part, files, units), source, files.names, covered)
@@ -86,9 +87,9 @@ def merge_files(files: FileSet, units: Units, rows_at_once: int) -> Merged:
         if any(role in rows.columns for role in hospital_details.ROLES):
             details.append(hospital_details.distinct_details(rows))
         if source.row_kind.is_counted_by_day:
-            used = [period_totals.count_by_day(rows, files.request, used)]
+            used = [period_totals.count_by_day(rows, files.request, [so_far.collect() for so_far in used]).lazy()]
         else:
-            used.append(rows)
+            used.append(spill.keep(rows))
 
     comparison = changes.Comparison(pl.concat(tally.changes), tally.replaced)
     accounts = _file_accounts(files, pl.concat(tally.fate_counts), comparison)

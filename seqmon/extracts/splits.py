@@ -26,17 +26,18 @@ def replacement_column(columns: Mapping[str, pl.Series], request: ReadRequest) -
     return {SPLIT: pl.select(pl.concat_str(values, separator="\n")).to_series()} if values else {}
 
 
-def split_rows(rows: pl.DataFrame, name: str, split_by: str) -> dict[str, pl.DataFrame]:
+def split_rows(rows: pl.LazyFrame, name: str, split_by: str) -> dict[str, pl.LazyFrame]:
     """Return the named indicator's rows for each value, in alphabetical order. Raise InputError if there are too many.
 
     A value is spelt as it is in its earliest row, so that a later extract cannot rename its indicator.
     """
     folded = pl.col(SPLIT).str.to_lowercase()
-    spellings = rows.group_by(SPLIT).agg(pl.col("date").min()).sort("date", SPLIT).filter(folded.is_first_distinct())
+    first_dates = rows.group_by(SPLIT).agg(pl.col("date").min()).collect(engine="streaming")
+    spellings = first_dates.sort("date", SPLIT).filter(folded.is_first_distinct())
     if len(spellings) > _MOST_VALUES:
         raise InputError(
             f"indicators.{name}.split_by: {split_by!r} has {len(spellings):,} different values, such as "
             f"{spellings[SPLIT][0]!r}, and at most {_MOST_VALUES} can be monitored. Group them with an expression."
         )
-    parts = rows.with_columns(folded).partition_by(SPLIT, as_dict=True, include_key=False)
-    return {value: parts[key,] for key, value in sorted(spellings.select(folded.alias("key"), SPLIT).rows())}
+    in_order = sorted(spellings.select(folded.alias("key"), SPLIT).rows())
+    return {value: rows.filter(folded == key).drop(SPLIT) for key, value in in_order}

@@ -21,7 +21,7 @@ def resolve_aliases(units: Units, kind: str) -> pl.Expr:
     return pl.col(kind).replace(aliases) if aliases else pl.col(kind)
 
 
-def check_number_of_units(used: pl.DataFrame, name: str, source: Source, rows: int) -> list[str]:
+def check_number_of_units(used: pl.LazyFrame, name: str, source: Source, rows: int) -> list[str]:
     """Return a note if nearly every row has a unit of its own, as when the config names a column of ids by mistake.
 
     Raise InputError if there are very many such units. `name` is the source's name, and `rows` is the number of its
@@ -32,7 +32,7 @@ def check_number_of_units(used: pl.DataFrame, name: str, source: Source, rows: i
     refused_from = _UNITS_REFUSED_IN_COUNTS if is_total else _UNITS_REFUSED
     notes = []
     for kind, column in source.unit_columns.items():
-        units = used[kind].n_unique()
+        units = len(_distinct(used, kind))
         if units >= noted_from and units > _SUSPECT_UNITS_A_ROW * rows:
             question = (
                 f"sources.{name}.columns.{kind}: {column!r} has {units:,} different {UNIT_KINDS[kind].plural} in "
@@ -44,7 +44,7 @@ def check_number_of_units(used: pl.DataFrame, name: str, source: Source, rows: i
     return notes
 
 
-def with_final_codes(rows: pl.DataFrame, config: Config, source: Source) -> tuple[pl.DataFrame, list[str]]:
+def with_final_codes(rows: pl.LazyFrame, config: Config, source: Source) -> tuple[pl.LazyFrame, list[str]]:
     """Give the rows a `hospital` and a `surgeon`, with the codes that reports use. Return them with any notes.
 
     Without a hospital column, the one hospital is named after the authority, and any other kind that the source lacks
@@ -56,7 +56,7 @@ def with_final_codes(rows: pl.DataFrame, config: Config, source: Source) -> tupl
     for name in OPTIONAL_KINDS:
         if name not in source.unit_columns:
             rows = rows.with_columns(pl.lit(None, pl.String).alias(name))
-        elif missing := rows[name].null_count():
+        elif missing := rows.select(pl.col(name).null_count()).collect(engine="streaming").item():
             notes.append(f"{missing:,} rows name no {name}, and count only for their hospital.")
     for kind in source.kinds_coded_within_parent:
         assert kind.parent
@@ -65,13 +65,18 @@ def with_final_codes(rows: pl.DataFrame, config: Config, source: Source) -> tupl
     for kind in map(UNIT_KINDS.__getitem__, INGESTED_KINDS):
         if mergers := config.units.mergers(kind.name):
             rows = rows.with_columns(pl.col(kind.name).replace(mergers))
-        notes += _note_similar_codes(rows[kind.name], kind)
+        notes += _note_similar_codes(_distinct(rows, kind.name), kind)
     return rows, notes
+
+
+def _distinct(rows: pl.LazyFrame, kind: str) -> pl.Series:
+    """Return each code of this kind of unit that the rows have, once."""
+    return rows.select(kind).unique().collect(engine="streaming").to_series()
 
 
 def _note_similar_codes(codes: pl.Series, kind: UnitKind) -> list[str]:
     """Return a note on each set of codes that differ only in case, accents, spaces, punctuation or leading zeros."""
-    distinct = codes.unique().drop_nulls().sort().to_frame("code")
+    distinct = codes.drop_nulls().sort().to_frame("code")
     lower_case = pl.col("code").str.normalize("NFKD").str.to_lowercase()
     simplified = lower_case.str.replace_all(r"[\s.,'’\p{M}-]", "").str.strip_chars_start("0")
     groups = distinct.group_by(simplified.alias("simplified"), maintain_order=True).agg("code")

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from seqmon._files import new_folder, write_csv
+from seqmon._files import RESULTS, new_folder, write_csv
 from seqmon.config.model import Config
 from seqmon.config.split_names import safe_name
 from seqmon.errors import InputError
@@ -11,7 +11,6 @@ from seqmon.extracts.ingest import Ingested, ingest
 from seqmon.extracts.resubmissions import TooManyRemoved
 from seqmon.pipeline import problems
 from seqmon.pipeline.published import published_inputs
-from seqmon.pipeline.results import RESULTS
 
 
 def read_source(config: Config, source: str) -> Ingested:
@@ -59,8 +58,8 @@ def run(config: Config, source: str) -> None:
     with new_folder(RESULTS / "ingest" / source) as folder:
         (folder / "account.json").write_text(ingested.account.model_dump_json(indent=2), encoding="utf-8")
         write_csv(folder / "rejected.csv", ingested.rejected)
-        for indicator, table in ingested.tables.items():
-            table.write_parquet(folder / f"{safe_name(indicator)}.parquet")
+        for indicator, rows in ingested.scans.items():
+            rows.sink_parquet(folder / f"{safe_name(indicator)}.parquet")
         (folder / "origins").mkdir()
         for indicator, table in ingested.origins.items():
             table.write_parquet(folder / "origins" / f"{safe_name(indicator)}.parquet")

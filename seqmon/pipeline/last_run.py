@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+from seqmon._files import RESULTS
 from seqmon.config.load import load_config
 from seqmon.errors import InputError
 from seqmon.ledger.basis import changed_keys, recorded_config, with_new_defaults
 from seqmon.monitoring.core.shards import Shard
 from seqmon.pipeline.published import MARKER, read_manifest
-from seqmon.pipeline.results import RESULTS, Results
+from seqmon.pipeline.results import Results
 
 
 def last_run(config_path: Path) -> tuple[Results, Path]:

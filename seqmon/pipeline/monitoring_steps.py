@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from seqmon._files import CACHE, new_folder, replacing, write_json
+from seqmon._files import CACHE, RESULTS, new_folder, replacing, write_json
 from seqmon.config.model import Config
 from seqmon.config.split_names import safe_name
 from seqmon.monitoring import stages
@@ -13,7 +13,7 @@ from seqmon.monitoring.core.shards import Shard
 from seqmon.monitoring.core.unit import Unit
 from seqmon.monitoring.parts import IndicatorModel
 from seqmon.pipeline import problems
-from seqmon.pipeline.results import RESULTS, Results
+from seqmon.pipeline.results import Results
 from seqmon.pipeline.settings import checked_as_of
 from seqmon.report.wording import Wording
 

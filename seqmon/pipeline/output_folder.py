@@ -5,13 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from seqmon._files import CACHE, nearest_existing
+from seqmon._files import CACHE, RESULTS, nearest_existing
 from seqmon.config.model import Config
 from seqmon.errors import InputError
 from seqmon.extracts.locate import would_be_read
 from seqmon.ledger.store import LEDGER
 from seqmon.pipeline.published import REPORTS
-from seqmon.pipeline.results import RESULTS
 
 PAGE = "index.html"
 _WORKFLOW_FOLDERS = (RESULTS, REPORTS, LEDGER.parent, CACHE.parent)

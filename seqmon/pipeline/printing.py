@@ -6,11 +6,10 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
 
-from seqmon._files import new_folder
+from seqmon._files import RESULTS, new_folder
 from seqmon.config.model import Config
 from seqmon.config.unit_kinds import UNIT_KINDS
 from seqmon.pipeline import problems
-from seqmon.pipeline.results import RESULTS
 from seqmon.report import pdf
 
 

@@ -4,7 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
-from seqmon._files import flush, read_json, replacing, scratch, write_json
+from seqmon._files import RESULTS, flush, read_json, replacing, scratch, write_json
 from seqmon.config.model import Config
 from seqmon.config.split_names import safe_name
 from seqmon.ledger.history import History
@@ -13,7 +13,7 @@ from seqmon.ledger.store import reading, writing
 from seqmon.pipeline import problems
 from seqmon.pipeline.manifest import manifest_of
 from seqmon.pipeline.published import LATEST, MARKER, REPORTS, folder_for, read_manifest, revisions_of
-from seqmon.pipeline.results import RESULTS, Results
+from seqmon.pipeline.results import Results
 from seqmon.pipeline.review_workbook import write_workbook
 from seqmon.pipeline.revisions import ReportVersion
 from seqmon.pipeline.status_history import write_history

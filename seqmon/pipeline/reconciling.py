@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from seqmon._files import new_folder, read_json, write_csv, write_json
+from seqmon._files import RESULTS, new_folder, read_json, write_csv, write_json
 from seqmon.config.model import Config
 from seqmon.ledger.reconciling import Reconciliation
 from seqmon.ledger.store import writing
@@ -13,7 +13,7 @@ from seqmon.monitoring.core.records import Signal
 from seqmon.monitoring.summary.status import with_column_for_each_kind
 from seqmon.pipeline import problems, revisions, state
 from seqmon.pipeline.provenance import basis_of
-from seqmon.pipeline.results import RESULTS, Results
+from seqmon.pipeline.results import Results
 from seqmon.report.formats import counted
 
 SIGNAL_COLUMNS = (

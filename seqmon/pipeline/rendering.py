@@ -6,14 +6,14 @@ from pathlib import Path
 
 import polars as pl
 
-from seqmon._files import new_folder, replacing, write_csv
+from seqmon._files import RESULTS, new_folder, replacing, write_csv
 from seqmon.config.model import Config
 from seqmon.config.unit_kinds import AUTHORITY, SURGEON, UNIT_KINDS
 from seqmon.errors import InputError, suggestion
 from seqmon.monitoring.core.shards import Shard
 from seqmon.monitoring.summary.status import status_table
 from seqmon.pipeline.printing import noting_warnings
-from seqmon.pipeline.results import RESULTS, Results
+from seqmon.pipeline.results import Results
 from seqmon.pipeline.state import pseudonym_key
 from seqmon.report import episodes, pdf
 from seqmon.report.findings import Findings

@@ -4,13 +4,12 @@ from pathlib import Path
 
 import polars as pl
 
-from seqmon._files import new_folder
+from seqmon._files import RESULTS, new_folder
 from seqmon.config.model import Config
 from seqmon.papers import PAPERS
 from seqmon.pipeline import problems
 from seqmon.pipeline.printing import print_pages
 from seqmon.pipeline.rendering import write_page
-from seqmon.pipeline.results import RESULTS
 from seqmon.report.pages import papers_page
 from seqmon.report.pages.page import PageRenderer
 

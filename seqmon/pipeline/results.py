@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from seqmon._files import read_json
+from seqmon._files import RESULTS, read_json
 from seqmon.config.model import Config
 from seqmon.config.split_names import safe_name
 from seqmon.extracts.account import Account
@@ -15,8 +15,6 @@ from seqmon.extracts.completion import completed
 from seqmon.monitoring.comparison.figures import Comparison
 from seqmon.monitoring.core.shards import Shard
 from seqmon.monitoring.scoring import Scoring
-
-RESULTS = Path("results")
 
 
 @dataclass(frozen=True)

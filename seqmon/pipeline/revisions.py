@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from seqmon._files import digest, file_digest
+from seqmon._files import RESULTS, digest, file_digest
 from seqmon.ledger.basis import changed_files, changed_keys, recorded_config, with_new_defaults
 from seqmon.pipeline.provenance import input_hashes
 from seqmon.pipeline.published import UNIT_COLUMNS, Rows, id_key, newest_revision, read_manifest, read_rows, unit_key
-from seqmon.pipeline.results import RESULTS, Results
+from seqmon.pipeline.results import Results
 from seqmon.report.formats import counted
 
 _REVIEW_COLUMNS = ("stage", "owner", "due", "overdue", "outcome")

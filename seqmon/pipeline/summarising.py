@@ -4,7 +4,7 @@ from functools import partial
 
 import polars as pl
 
-from seqmon._files import new_folder, write_csv, write_json
+from seqmon._files import RESULTS, new_folder, write_csv, write_json
 from seqmon.config.model import Config
 from seqmon.ledger.reconciling import Reconciliation
 from seqmon.ledger.store import reading
@@ -12,7 +12,7 @@ from seqmon.monitoring import stages
 from seqmon.monitoring.summary.status import status_table
 from seqmon.pipeline.provenance import basis_of
 from seqmon.pipeline.reconciling import found_signals
-from seqmon.pipeline.results import RESULTS, Results
+from seqmon.pipeline.results import Results
 from seqmon.report.unit_names import display_name
 
 

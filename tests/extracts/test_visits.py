@@ -66,7 +66,9 @@ def test_merging_a_few_buckets_at_a_time_gives_the_same_counts(read, monkeypatch
 
     monkeypatch.setattr(ingest, "_ROWS_AT_ONCE", 70)
     held, shape = [], ingest.shaping.indicator_tables
-    monkeypatch.setattr(ingest.shaping, "indicator_tables", lambda *given: held.append(len(given[2])) or shape(*given))
+    monkeypatch.setattr(
+        ingest.shaping, "indicator_tables", lambda *given: held.append(given[1].collect().height) or shape(*given)
+    )
     ingested = read({"a.csv": visits(range(300), 5), "b.csv": visits(range(200, 400), 3)}, "visits")
     assert held == [5], "one row a hospital and day, however many passes there were"
     assert [row[1:] for row in days(ingested)] == [(80, 40, 0)] * 5
