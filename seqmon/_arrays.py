@@ -9,7 +9,7 @@ from seqmon.errors import InputError
 
 Floats = NDArray[np.float64]
 """A NumPy array of 64-bit floats."""
-Integers = NDArray[np.int64]
+Integers = NDArray[np.signedinteger[Any]]
 Booleans = NDArray[np.bool_]
 Numbers = Any
 """A number, a sequence, a NumPy array or a polars column."""

@@ -89,15 +89,19 @@ def read_json(path: Path) -> Any:
 
 def csv_text(table: "pl.DataFrame") -> str:
     """Return a table as CSV, with an apostrophe before any text that a spreadsheet would run as a formula."""
-    import polars as pl
-
-    return table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1")).write_csv()
+    return _without_formulas(table).write_csv()
 
 
 def write_csv(path: Path, table: "pl.DataFrame") -> None:
     """Write a table atomically as a CSV file that is safe to open in a spreadsheet."""
-    with replacing(path) as temporary:
-        temporary.write_bytes(csv_text(table).encode())
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        _without_formulas(table).write_csv(file)
+
+
+def _without_formulas(table: "pl.DataFrame") -> "pl.DataFrame":
+    import polars as pl
+
+    return table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1"))
 
 
 def file_digest(path: Path) -> str:

@@ -20,6 +20,8 @@ from seqmon.monitoring.core.shards import ALL_UNITS, Shard
 from seqmon.monitoring.core.unit import Unit
 from seqmon.monitoring.years.typical_year import TypicalYear
 
+_MANY_SHARDS = 10_000
+
 
 class DataModel(Protocol):
     """What an indicator's data is, whatever it is compared with. The data models are in `models/`."""
@@ -78,6 +80,11 @@ class IndicatorModel:
     def units(self, scored: pl.LazyFrame, shard: Shard = ALL_UNITS) -> Iterator[Unit]:
         """Yield a shard's units, each with its scored rows and their expected values."""
         return (self.for_unit(unit).reference.with_expected(unit) for unit in self.data.units(scored, shard))
+
+    def unit(self, scored: pl.LazyFrame, kind: str, code: str) -> Unit:
+        """Return one unit, as `units` gives it, having read few others."""
+        units = self.units(scored, Shard.of_unit(kind, code, _MANY_SHARDS))
+        return next(unit for unit in units if (unit.kind, unit.code) == (kind, code))
 
     def key_of(self, unit: Unit) -> UnitKey:
         """Return the columns that mark a row of a table as this indicator's and this unit's."""

@@ -13,7 +13,6 @@ from seqmon.extracts.own_columns import read_cells
 from seqmon.extracts.request import request_for
 from seqmon.monitoring import stages
 from seqmon.monitoring.core.regions import with_regions
-from seqmon.monitoring.core.shards import Shard
 from seqmon.monitoring.summary.evidence import Stretch, during_and_before, rows_behind
 from seqmon.pipeline.last_run import last_run
 from seqmon.pipeline.published import episode_descriptions
@@ -40,12 +39,11 @@ class Explanation:
             raise InputError(f"{signal['id']} was withdrawn, so no case is behind it now. {signal['withdrawn_cause']}")
         name, config = signal["indicator"], self._results.config
         model = stages.model_of(config, name, self._results.scorings[name])
-        shard = Shard.of_unit(signal["kind"], signal["unit"], config.shards)
-        units = model.units(self._results.scored(name), shard)
-        self._unit = next(unit for unit in units if (unit.kind, unit.code) == (signal["kind"], signal["unit"]))
+        batch = self._results.batch_of(signal["kind"], signal["unit"])
+        self._unit = model.unit(self._results.scored(name), signal["kind"], signal["unit"])
         self._setup = model.for_unit(self._unit).setup
         self._data = model.data
-        points = self._results.monitored("points", shard, pl.col("indicator") == name).filter(
+        points = self._results.monitored("points", batch, pl.col("indicator") == name).filter(
             kind=signal["kind"], unit=signal["unit"], chart="better" if signal["level"] == "better" else "primary"
         )
         self._behind = rows_behind(self._setup, self._unit, signal, points)

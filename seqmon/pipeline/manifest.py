@@ -78,7 +78,7 @@ def _list_reports(
     An entry says whose report it is, where its HTML and PDF are, and which surgeons' open alarms it shows. `pdf` is
     None unless it is among `files`, the published paths.
     """
-    findings = findings_of(results, shard=None)
+    findings = findings_of(results, batch=None)
     alarms = _open_surgeon_alarms(results, units_of_episodes)
     reports = [("authority", "", results.config.authority, "index.html", "authority.pdf")]
     reports += [

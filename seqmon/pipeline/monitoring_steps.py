@@ -3,19 +3,24 @@
 from collections.abc import Iterator
 
 import polars as pl
+import polars.selectors as cs
 
 from seqmon._files import CACHE, RESULTS, new_folder, replacing, write_json
 from seqmon.config.model import Config
 from seqmon.config.split_names import safe_name
 from seqmon.monitoring import stages
+from seqmon.monitoring.assembly import recipe_for
 from seqmon.monitoring.core.cache import SolutionCache
-from seqmon.monitoring.core.shards import Shard
+from seqmon.monitoring.core.shards import Shard, kinds_in
 from seqmon.monitoring.core.unit import Unit
 from seqmon.monitoring.parts import IndicatorModel
 from seqmon.pipeline import problems
+from seqmon.pipeline.progress import Progress
 from seqmon.pipeline.results import Results
 from seqmon.pipeline.settings import checked_as_of
 from seqmon.report.wording import Wording
+
+_ModelAndUnits = tuple[IndicatorModel, Iterator[Unit]]
 
 
 def score(config: Config) -> None:
@@ -26,17 +31,27 @@ def score(config: Config) -> None:
     with new_folder(RESULTS / "score") as folder:
         for name, indicator in results.config.indicators.items():
             account = results.accounts[indicator.source]
-            scored, scoring = stages.score(results.config, name, results.ingested(name), account, as_of)
-            scored.write_parquet(folder / f"{safe_name(name)}.parquet")
+            has_risks = recipe_for(indicator, config.sources[indicator.source]).traits.risk_adjusted
+            rows = _compact(results.ingested(name)) if has_risks else results.ingested(name).collect()
+            scored, scoring = stages.score(results.config, name, rows, account, as_of)
+            scored.lazy().cast({pl.Categorical: pl.String}).sink_parquet(folder / f"{safe_name(name)}.parquet")
+            del rows, scored
             (folder / f"{safe_name(name)}.json").write_text(scoring.model_dump_json(indent=2), encoding="utf-8")
             for warning in say.notices(scoring, "warning"):
                 problems.record("note", f"{name}: {warning}")
 
 
+def _compact(rows: pl.LazyFrame) -> pl.DataFrame:
+    """Read operations, which may be very many, with their repeated texts as categories to save memory."""
+    repeated = cs.string() - cs.by_name("id", "patient", require_all=False)
+    return rows.cast({repeated: pl.Categorical}).collect(engine="streaming")
+
+
 def design(config: Config, part: str) -> None:
     """Write the chart limits of one shard (a group of units), for all indicators. `part` is like `1-of-2`."""
     shard = Shard.named(part)
-    limits = pl.concat(stages.design(model, units) for model, units in _models_and_units(Results(config), shard))
+    batches = _in_batches(Results(config), shard, "design")
+    limits = pl.concat(stages.design(model, units) for _, batch in batches for model, units in batch)
     with replacing(RESULTS / "design" / f"{shard}.parquet") as file:
         limits.write_parquet(file)
 
@@ -46,10 +61,11 @@ def compare(config: Config) -> None:
     from seqmon.monitoring.comparison import unit_sizes
 
     results = Results(config)
+    progress = Progress("compare", "indicators", len(results.scorings))
     found = {}
-    for name, scoring in results.scorings.items():
+    for name, scoring in progress.counting(results.scorings.items()):
         model = stages.model_of(results.config, name, scoring, SolutionCache(CACHE))
-        comparisons = unit_sizes.compare(model, results.scored(name), config.shards)
+        comparisons = unit_sizes.compare(model, results.scored(name), results.batch_count)
         found[name] = [comparison.model_dump() for comparison in comparisons]
     write_json(RESULTS / "comparisons.json", found)
 
@@ -59,15 +75,29 @@ def monitor(config: Config, part: str) -> None:
     results = Results(config)
     shard = Shard.named(part)
     limits = results.limits(shard)
-    by_indicator = [stages.monitor(model, units, limits) for model, units in _models_and_units(results, shard)]
     with new_folder(RESULTS / "monitor" / str(shard)) as folder:
-        for name in stages.Monitored._fields:
-            pl.concat(getattr(tables, name) for tables in by_indicator).write_parquet(folder / f"{name}.parquet")
+        for batch, indicators in _in_batches(results, shard, "monitor"):
+            in_batch = [unit for unit in limits.select("kind", "unit").unique().rows() if batch.holds(*unit)]
+            own_limits = limits.filter(pl.col("unit").is_in([code for _, code in in_batch]))
+            by_indicator = [stages.monitor(model, units, own_limits) for model, units in indicators]
+            for name in stages.Monitored._fields:
+                table = pl.concat(getattr(tables, name) for tables in by_indicator)
+                table.write_parquet(folder / f"{name}-{batch}.parquet")
+            del by_indicator
 
 
-def _models_and_units(results: Results, shard: Shard) -> Iterator[tuple[IndicatorModel, Iterator[Unit]]]:
-    """Yield each indicator's model with its units in this shard. An indicator's rows are read only in its turn."""
+def _in_batches(results: Results, shard: Shard, step: str) -> Iterator[tuple[Shard, Iterator[_ModelAndUnits]]]:
+    """Yield each of a shard's batches, with every indicator's model and its units there, and show the step's progress.
+
+    An indicator's rows are read only in its turn.
+    """
     cache = SolutionCache(CACHE)
-    for name, scoring in results.scorings.items():
-        model = stages.model_of(results.config, name, scoring, cache)
-        yield model, model.units(results.scored(name), shard)
+    models = {name: stages.model_of(results.config, name, own, cache) for name, own in results.scorings.items()}
+    scored = {name: results.scored(name) for name in models}
+    total = sum(len(shard.codes(rows, kind)) for rows in scored.values() for kind in kinds_in(rows))
+    progress = Progress(f"{step} {shard}", "units", total)
+
+    def indicators(batch: Shard) -> Iterator[_ModelAndUnits]:
+        return ((model, progress.counting(model.units(scored[name], batch))) for name, model in models.items())
+
+    return ((batch, indicators(batch)) for batch in results.batches(shard))

@@ -10,6 +10,7 @@ from seqmon._files import RESULTS, new_folder
 from seqmon.config.model import Config
 from seqmon.config.unit_kinds import UNIT_KINDS
 from seqmon.pipeline import problems
+from seqmon.pipeline.progress import Progress
 from seqmon.report import pdf
 
 
@@ -27,9 +28,10 @@ def print_pages(pages: Path, folder: Path) -> None:
     if not pdf.can_print():
         problems.record("note", pdf.MISSING_PANGO)
         return
+    files = sorted(pages.rglob("*.html"))
     unit_folders = {kind.plural for kind in UNIT_KINDS.values()}
     with noting_warnings(), _collecting_by_hand():
-        for page in sorted(pages.rglob("*.html")):
+        for page in Progress(f"render_pdf {pages.name}", "PDFs", len(files)).counting(files):
             relative = page.relative_to(pages)
             is_front_page = relative.name == "index.html" and relative.parent.name not in unit_folders
             file = folder / (relative.with_name("authority.pdf") if is_front_page else relative.with_suffix(".pdf"))

@@ -1,7 +1,9 @@
 """The `render_html` and `preview` steps."""
 
+import gc
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
 
 import polars as pl
@@ -13,6 +15,7 @@ from seqmon.errors import InputError, suggestion
 from seqmon.monitoring.core.shards import Shard
 from seqmon.monitoring.summary.status import status_table
 from seqmon.pipeline.printing import noting_warnings
+from seqmon.pipeline.progress import Progress
 from seqmon.pipeline.results import Results
 from seqmon.pipeline.state import pseudonym_key
 from seqmon.report import episodes, pdf
@@ -59,14 +62,13 @@ def preview(config: Config, target: str) -> None:
     kind_of_folder = {kind.plural: kind.name for kind in UNIT_KINDS.values()}
     kind = kind_of_folder.get(path.parent.name)
     if kind is None:
-        page = authority_page.page(findings_of(results, shard=None))
+        page = authority_page.page(findings_of(results, batch=None))
     else:
-        codes = {Path(file).name: code for code, file in findings_of(results, shard=None).page_paths[kind].items()}
+        codes = {Path(file).name: code for code, file in findings_of(results, batch=None).page_paths[kind].items()}
         code = {name.lower(): code for name, code in codes.items()}.get(path.stem.lower())
         if code is None:
             raise InputError(f"{target}: there is no such {kind}. {suggestion(path.stem, codes)}")
-        shard = Shard.of_unit(kind, code, config.shards)
-        page = UnitPages(findings_of(results, shard)).page(kind, code)
+        page = UnitPages(findings_of(results, results.batch_of(kind, code))).page(kind, code)
         # A preview's folder has the name of a published one, but no authority's report above it to link to.
         page = replace(page, content={**page.content, "path": ""})
     text = PageRenderer(config).html(page)
@@ -76,10 +78,10 @@ def preview(config: Config, target: str) -> None:
         file.write_bytes(pdf.to_pdf(text) if path.suffix == ".pdf" else text.encode())
 
 
-def findings_of(results: Results, shard: Shard | None) -> Findings:
+def findings_of(results: Results, batch: Shard | None) -> Findings:
     """Gather the results that pages are made from. The large tables are read only when a page asks for them.
 
-    With a `shard`, it reads the charts and cases of that shard's units. With None it covers all units, but has no cases
+    With a `batch`, it reads the charts and cases of that batch's units. With None it covers all units, but has no cases
     and only the points that the authority's report draws: the recent ones of the primary charts, for its sparklines,
     and those of its own CUSUMs.
     """
@@ -87,13 +89,13 @@ def findings_of(results: Results, shard: Shard | None) -> Findings:
     own = (pl.col("kind") == AUTHORITY.name) & pl.col("chart").is_in(["primary", "better"])
 
     def monitored(table: str) -> pl.DataFrame:
-        """Read a table of the `monitor` step. With no shard, `points` has only what the authority's report draws."""
-        return results.monitored(table, shard, keep=recent | own if table == "points" and not shard else None)
+        """Read a table of the `monitor` step. With no batch, `points` has only what the authority's report draws."""
+        return results.monitored(table, batch, keep=recent | own if table == "points" and not batch else None)
 
     def cases(indicator: str) -> pl.DataFrame:
-        """Read an indicator's scored cases for the shard's units."""
-        assert shard
-        return shard.read(results.scored(indicator))
+        """Read an indicator's scored cases for the batch's units."""
+        assert batch
+        return batch.read(results.scored(indicator))
 
     return Findings(
         config=results.config,
@@ -113,10 +115,17 @@ def findings_of(results: Results, shard: Shard | None) -> Findings:
 
 def _unit_pages(results: Results, shard: Shard) -> Iterator[Page]:
     """Yield the page of each unit in this shard."""
-    findings = findings_of(results, shard)
-    pages = UnitPages(findings)
-    for kind, files in findings.page_paths.items():
-        yield from (pages.page(kind, code) for code in files if shard.holds(kind, code))
+    paths = findings_of(results, batch=None).page_paths
+    progress = Progress(
+        f"render_html {shard}", "pages", sum(shard.holds(kind, code) for kind in paths for code in paths[kind])
+    )
+    for batch in results.batches(shard):
+        pages = UnitPages(findings_of(results, batch))
+        own = [(kind, code) for kind in paths for code in paths[kind] if batch.holds(kind, code)]
+        yield from starmap(pages.page, progress.counting(own))
+        del pages
+        # A batch's tables refer to one another, and would otherwise outlast the reading of the next.
+        gc.collect()
 
 
 def _authority_pages(results: Results, folder: Path) -> Iterator[Page]:
@@ -124,7 +133,7 @@ def _authority_pages(results: Results, folder: Path) -> Iterator[Page]:
 
     It also writes episodes.csv, and the CSV files of the pseudonymised and public variants under `folder`.
     """
-    findings = findings_of(results, shard=None)
+    findings = findings_of(results, batch=None)
     reports = results.config.reports
     yield authority_page.page(findings)
     write_csv(folder / "episodes.csv", episodes.table(findings))

@@ -16,6 +16,8 @@ from seqmon.monitoring.comparison.figures import Comparison
 from seqmon.monitoring.core.shards import Shard
 from seqmon.monitoring.scoring import Scoring
 
+_ROWS_A_BATCH = 500_000
+
 
 @dataclass(frozen=True)
 class Results:
@@ -56,9 +58,24 @@ class Results:
         """Return the date that the run reports on, which all indicators share."""
         return next(iter(self.scorings.values())).timeframe.as_of
 
-    def ingested(self, indicator: str) -> pl.DataFrame:
-        """Read an indicator's rows as the `ingest` step left them."""
-        return self._read("ingest", self.config.indicators[indicator].source, f"{safe_name(indicator)}.parquet")
+    def batches(self, shard: Shard) -> list[Shard]:
+        """Divide a shard into the smaller ones that its jobs take in turn, so that their memory is bounded."""
+        return shard.divided(self.batch_count // shard.of)
+
+    def batch_of(self, kind: str, code: str) -> Shard:
+        """Return the batch that holds a unit."""
+        return Shard.of_unit(kind, code, self.batch_count)
+
+    @cached_property
+    def batch_count(self) -> int:
+        """Return the number of batches in all the shards."""
+        most_rows = max(self.scored(name).select(pl.len()).collect().item() for name in self.config.indicators)
+        return self.config.shards * max(1, round(most_rows / self.config.shards / _ROWS_A_BATCH))
+
+    def ingested(self, indicator: str) -> pl.LazyFrame:
+        """Lazily scan an indicator's rows as the `ingest` step left them."""
+        folder = self.folder / "ingest" / self.config.indicators[indicator].source
+        return pl.scan_parquet(folder / f"{safe_name(indicator)}.parquet", glob=False)
 
     def origins(self, indicator: str) -> pl.DataFrame:
         """Read the `file` and `row` of each row of counts, with its date and units. Other kinds of row have none."""
@@ -74,13 +91,17 @@ class Results:
         """Read the limits that the `design` step set for a shard's units. Each row is a `Limit`."""
         return self._read("design", f"{shard}.parquet")
 
-    def monitored(self, table: str, shard: Shard | None = None, keep: pl.Expr | None = None) -> pl.DataFrame:
-        """Read a table of the `monitor` step, for one shard or for all, with only the rows that meet `keep`.
+    def monitored(self, table: str, batch: Shard | None = None, keep: pl.Expr | None = None) -> pl.DataFrame:
+        """Read a table of the `monitor` step, for one batch or for all, with only the rows that meet `keep`.
 
         `table` is `units`, `signals`, `charts`, `points` or `periods`.
         """
-        shards = [shard] if shard else self.shards
-        files = [self.folder / "monitor" / str(one) / f"{table}.parquet" for one in shards]
+        files = [
+            self.folder / "monitor" / str(shard) / f"{table}-{own}.parquet"
+            for shard in self.shards
+            for own in self.batches(shard)
+            if batch in (None, own)
+        ]
         rows = pl.scan_parquet(files, glob=False)
         if keep is not None:
             rows = rows.filter(keep)

@@ -13,6 +13,7 @@ from typing import IO
 from seqmon import __version__
 from seqmon.errors import InputError
 from seqmon.pipeline import locking, problems, recovery
+from seqmon.pipeline.progress import showing_progress
 from seqmon.pipeline.run_log import RunLog, SnakemakeOutput
 from seqmon.pipeline.workspace import SNAKEFILE
 
@@ -91,7 +92,8 @@ def _run_snakemake(
     ) as snakemake:
         handlers = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
         try:
-            output.read(snakemake.stderr or ())
+            with showing_progress():
+                output.read(snakemake.stderr or ())
         finally:
             for number, handler in handlers.items():
                 signal.signal(number, handler)

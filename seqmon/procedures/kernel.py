@@ -24,6 +24,9 @@ THRESHOLD, START, SLOTS_TO_RESET, CONSTANTS = range(4)
 # The leading entries of a series' `state`; a procedure's own memory follows.
 INDEX, FIRST_SIGNAL, PEAK, MEMORY = range(4)
 
+# No kernel is passed to another as a pointer, so the wrapper for that would only add to the time of compiling.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -36,7 +39,7 @@ def compiled(function: _Function) -> _Function:
     """Compile a function with numba, keep the result on disk, and release the GIL so that threads can run it in
     parallel.
     """
-    return njit(cache=True, nogil=True, error_model="numpy")(function)
+    return njit(cache=True, **_OPTIONS)(function)
 
 
 def recursion(function: _Function) -> _Function:
@@ -45,7 +48,7 @@ def recursion(function: _Function) -> _Function:
     The function cannot create an array, because it is compiled without numba's reference counts. On each step's array
     views those can cost five times as much as the step.
     """
-    return njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    return njit(cache=True, _nrt=False, **_OPTIONS)(function)
 
 
 def threshold(limit: float) -> float:
@@ -121,7 +124,7 @@ def compile_step(step: Callable[[Floats, Floats, Floats], float]) -> Callable[[F
     """
     compiled_step = inlined(step)
 
-    @njit(nogil=True, error_model="numpy", _nrt=False)
+    @njit(_nrt=False, **_OPTIONS)
     def advance(parameters: Floats, state: Floats, block: Floats, trace: Floats) -> None:
         """Run the step over `block[series, time, input]`, updating `state` and `trace` as `drive` describes."""
         drive(compiled_step, parameters, state, block, trace)

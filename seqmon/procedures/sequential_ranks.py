@@ -144,7 +144,9 @@ def advance(
                 if tied_from:
                     centred_totals[moved] += weight * centred_steps[completed - 1]
             if completed == tied_from:
-                statistics[:] = centred_totals
+                # Assigning the whole array would take two seconds longer to compile.
+                for moved in range(len(watched)):
+                    statistics[moved] = centred_totals[moved]
             trace[series, row, COMPLETED] = completed
             variance = 1.0 if form == SIGN else _pooled_variance(pairs, sums, products)
             for moved in range(first_moved, last_moved + 1):

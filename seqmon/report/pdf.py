@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
+from seqmon.report.pdf_paths import LongPaths
+
 MISSING_PANGO = (
     "no PDFs were made, as WeasyPrint needs Pango: apt install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0 "
     "(dnf install pango, or brew install pango). The HTML is complete."
@@ -49,11 +51,26 @@ def _fonts() -> Any:
 
 def to_pdf(page: str) -> bytes:
     """Print a page's HTML as a tagged PDF. Nothing outside the page is fetched, from a network or a disk."""
+    page = _SCRIPT.sub("", page)
+    if not _can_draw_long_paths():
+        return _print(page)
+    paths = LongPaths(page)
+    return _print(paths.page, paths.draw)
+
+
+def _print(page: str, finisher: Callable[[Any, Any], None] | None = None) -> bytes:
     weasyprint = _weasyprint()
-    document = weasyprint.HTML(
-        string=_SCRIPT.sub("", page), url_fetcher=weasyprint.URLFetcher(allowed_protocols={"data"})
-    )
-    return bytes(document.write_pdf(pdf_variant="pdf/ua-1", font_config=_fonts()))
+    document = weasyprint.HTML(string=page, url_fetcher=weasyprint.URLFetcher(allowed_protocols={"data"}))
+    return bytes(document.write_pdf(pdf_variant="pdf/ua-1", font_config=_fonts(), finisher=finisher))
+
+
+@cache
+def _can_draw_long_paths() -> bool:
+    """Try `LongPaths` on one line, so that no later WeasyPrint can make a chart lose its lines unnoticed."""
+    line = f'<path fill="none" stroke="#000" stroke-width="1" d="M0,0{" 1,1" * 50}"/>'
+    paths = LongPaths(f'<html lang="en"><title>Line</title><svg width="9" height="9"><title>Line</title>{line}</svg>')
+    _print(paths.page, paths.draw)
+    return paths.drawn == 1
 
 
 @contextlib.contextmanager

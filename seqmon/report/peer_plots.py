@@ -15,6 +15,9 @@ from seqmon.report.svg import Figure, Layer, floats
 # More names than these would overprint each other.
 _MOST_OUTLIERS_NAMED = 6
 _MOST_RANKED_NAMED = 8
+# With more other units than these, a unit's own funnel plot has one for each cell of a grid with so many to a side.
+_MOST_OTHERS = 1000
+_CELLS = 80
 # On a funnel plot of ratios, limits are drawn up to this ratio, or this multiple of the highest unit's if that is more.
 _LEAST_CEILING = 2.5
 _HEADROOM = 1.15
@@ -68,6 +71,12 @@ def funnel(
         for side in (pl.col(f"lower_{level}"), pl.col(f"upper_{level}")):
             layers.append(line(f"{label} limits", level, limits, pl.when(side <= ceiling).then(side), "size"))
     others_label = f"Other {kind}s" if own else f"{kind.title()}s"
+    thinned = ""
+    if own and len(others) > _MOST_OTHERS:
+        # Each unit's page would otherwise grow with the number of units, and all the pages with its square.
+        cell = [(_CELLS * pl.col(name) / pl.col(name).abs().max()).round() for name in ("funnel_size", "funnel_value")]
+        others = others.filter(pl.struct(cell).is_first_distinct())
+        thinned = "Of other units whose markers would almost coincide, only one"
     layers.append(line(others_label, "peer", others, "funnel_value", "funnel_size"))
     if names is not None and len(outliers):
         labels = [names[code] for code in outliers["unit"]] if len(outliers) <= _MOST_OUTLIERS_NAMED else []
@@ -86,6 +95,7 @@ def funnel(
         layers,
         size="half",
         note=note,
+        thinned=thinned,
     )
 
 

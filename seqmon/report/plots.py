@@ -17,7 +17,8 @@ def line(label: str, style: str, rows: pl.DataFrame, y: str | pl.Expr, x: str = 
 
     `style` is a key of `svg.STYLES`, and decides whether it is a line or markers. `options` go to `Layer`.
     """
-    return Layer(label, style, floats(rows[x]), floats(rows.with_columns(_y=y)["_y"]), **options)
+    heights = rows[y] if isinstance(y, str) else rows.with_columns(_y=y)["_y"]
+    return Layer(label, style, floats(rows[x]), floats(heights), **options)
 
 
 def plot_table(table: pl.DataFrame, title: str) -> Svg:

@@ -68,6 +68,12 @@ def _kept_places(values: Floats) -> Integers:
 
 def _packed(values: Floats, figures: int = _SIGNIFICANT_FIGURES) -> str:
     """Join values with commas. One that repeats the last is left empty, since limits and dates mostly do."""
-    texts = pl.Series(values).round_sig_figs(figures).cast(pl.String).str.strip_suffix(".0")
-    repeats = texts.eq_missing(texts.shift())
-    return ",".join(texts.set(repeats, "").to_list())
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** (figures - 1 - np.floor(np.log10(np.abs(values))))
+        rounded = np.where(scale < 1, np.round(values * scale) * np.round(1 / scale), np.round(values * scale) / scale)
+    rounded = np.where(np.isfinite(rounded), rounded, values)
+    changes = np.ones(len(values), bool)
+    changes[1:] = (rounded[1:] != rounded[:-1]) & ~(np.isnan(rounded[1:]) & np.isnan(rounded[:-1]))
+    texts = np.full(len(values), "", object)
+    texts[changes] = pl.Series(rounded[changes]).cast(pl.String).to_list()
+    return f"{','.join(texts.tolist())},".replace(".0,", ",")[:-1]

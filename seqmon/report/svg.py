@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -138,7 +138,7 @@ class Figure:
     thinned: str = ""
     """Which points its layers have, if they do not have them all."""
 
-    @property
+    @cached_property
     def drawn(self) -> list[Layer]:
         """Return the layers that have at least one point to draw."""
         return [layer for layer in self.layers if np.isfinite(layer.y).any()]
@@ -179,50 +179,20 @@ class Figure:
         )
         return Svg(drawing)
 
-    def table(self) -> pl.DataFrame:
-        """Return every point of the layers, with the columns `figure`, `series`, `x` (as text), `y`, `x_label`,
-        `y_label` and `thinned`.
-
-        A band gives two series, one for each edge.
-        """
-        parts = []
-        for layer in self.drawn:
-            x = pl.Series(layer.x)
-            x = x.cast(pl.Int32).cast(pl.Date) if self.x.kind == "date" else x.round_sig_figs(8)
-            if layer.top is None:
-                edges = {layer.label: layer.y}
-            else:
-                edges = {f"{layer.label}, from": layer.y, f"{layer.label}, to": layer.top}
-            for series, y in edges.items():
-                points = pl.DataFrame({"x": x.cast(pl.String), "y": y}, nan_to_null=True)
-                parts.append(
-                    points.select(
-                        figure=pl.lit(self.title), series=pl.lit(series), x="x", y=pl.col("y").round_sig_figs(8)
-                    )
-                )
-        if not parts:
-            return pl.DataFrame()
-        return pl.concat(parts).with_columns(
-            x_label=pl.lit(self.x.label_with_unit),
-            y_label=pl.lit(self.y.label_with_unit),
-            thinned=pl.lit(self.thinned or None, pl.String),
-        )
-
 
 def floats(values: Any) -> Floats:
     """Convert a column or a list to an array of floats. Dates become days since 1970, and nulls become NaN."""
-    return pl.Series(values, strict=False).to_physical().cast(pl.Float64).to_numpy()
+    series = values if isinstance(values, pl.Series) else pl.Series(values, strict=False)
+    return series.to_physical().cast(pl.Float64).to_numpy()
 
 
 def _svg_path(layer: Layer, x_scale: Scale, y_scale: Scale) -> str:
     """Return the `d` attribute of the one SVG path that draws a layer: its markers, its line or its band."""
     x, y = x_scale(layer.x), y_scale(layer.y)
-    if marker := STYLES[layer.style].marker:
-        places = dict.fromkeys(
-            f"M{across:.1f} {down:.1f}" for across, down in zip(x, y, strict=True) if np.isfinite(across + down)
-        )
-        return "".join(place + marker for place in places)
     known = np.flatnonzero(np.isfinite(x + y))
+    if marker := STYLES[layer.style].marker:
+        places = zip(x[known].tolist(), y[known].tolist(), strict=True)
+        return "".join(dict.fromkeys(f"M{across:.1f} {down:.1f}{marker}" for across, down in places))
     if not len(known):
         return ""
     unbroken_runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
@@ -258,7 +228,13 @@ def _visible_points(x: Floats, y: Floats) -> list[str]:
     x, y = x.round(1), y.round(1)
     bends = np.ones(len(y), dtype=bool)
     bends[1:-1] = (y[1:-1] != y[:-2]) | (y[1:-1] != y[2:])
-    return [f"{across:g},{down:g}" for across, down in zip(x[bends].tolist(), y[bends].tolist(), strict=True)]
+    return [
+        f"{_pixels(across)},{_pixels(down)}" for across, down in zip(x[bends].tolist(), y[bends].tolist(), strict=True)
+    ]
+
+
+# A drawing has only some thousands of positions, and looking one up is quicker than writing it.
+_pixels = lru_cache(maxsize=2**13)(lambda position: f"{position + 0.0:g}")
 
 
 def _place_names(layer: Layer, x_scale: Scale, y_scale: Scale) -> list[dict[str, Any]]:

@@ -16,7 +16,7 @@ from seqmon.report import formats
 from seqmon.report.axes import Axis, day_number
 from seqmon.report.findings import Row
 from seqmon.report.outcome_scale import PROPORTION, OutcomeScale
-from seqmon.report.plots import first_of_each_run, line
+from seqmon.report.plots import line
 from seqmon.report.svg import Figure, Layer, floats
 
 _SIGNAL_LABELS = {"alarm": "Alarm", "alert": "Alert", "better": "Signal of improvement"}
@@ -201,16 +201,22 @@ def supporting(points: pl.DataFrame, chart: Row, *, by_case: bool) -> Figure:
     """Draw one supporting chart, small, with its limits and the first point of each run of signals.
 
     A supporting chart gives further evidence, and does not set the unit's status. `chart` is its row of `ChartSummary`,
-    and `points` has the points of all the unit's charts. Those of a chart that moves `by_case` have been thinned.
+    and `points` has only its own points. Those of a chart that moves `by_case` have been thinned.
     """
-    rows = points.filter(chart=chart["chart"]).drop_nulls("statistic")
-    # A row of nulls before each restart breaks the lines there.
-    breaks = rows.filter("fresh").select("date", pl.col("index") - 0.5)
-    broken = pl.concat([rows, breaks], how="diagonal_relaxed").sort("index")
+    rows = points.drop_nulls("statistic") if points["statistic"].has_nulls() else points
+    days, signals = floats(rows["date"]), rows["signal"].to_numpy()
+    restarts = np.flatnonzero(rows["fresh"].to_numpy())
+    broken_days = np.insert(days, restarts, days[restarts])
+
+    def broken(label: str, style: str, column: str) -> Layer:
+        """Make a line with a missing value, and so a break, before each restart."""
+        return Layer(label, style, broken_days, np.insert(floats(rows[column]), restarts, np.nan))
+
+    begins_a_run = signals & ~np.append(False, signals[:-1])[: len(signals)]
     layers = [
-        *(line(f"{side.title()} limit", "alert", broken, side) for side in ("lower", "upper")),
-        line("Statistic", "data", broken, "statistic"),
-        line("Signal", "small mark", first_of_each_run(rows), "statistic"),
+        *(broken(f"{side.title()} limit", "alert", side) for side in ("lower", "upper")),
+        broken("Statistic", "data", "statistic"),
+        Layer("Signal", "small mark", days[begins_a_run], floats(rows["statistic"])[begins_a_run]),
     ]
     verdict = _verdict_in_words(chart)
     description = f"{chart['title']} {_date_range(rows)}: {verdict}."

@@ -65,7 +65,7 @@ def test_weekly_drops_with_late_deaths_corrections_and_a_repeat_end_as_one_run_o
     once.drop("all.csv", list(cases.values())[::-1])
     once.drop("all.csv", list(counts.values()), "ed")
     once.run(pages=True)
-    assert {"figures/surgeons/Cole.csv", "monitor/1-of-1/points.parquet"} <= tables(once).keys()
+    assert {"figures/surgeons/Cole.csv", "monitor/1-of-1/points-1-of-1.parquet"} <= tables(once).keys()
     assert tables(tiny) == tables(once)
 
 

@@ -85,7 +85,7 @@ def table(reports):
 @pytest.fixture
 def findings(tiny, monkeypatch):
     monkeypatch.chdir(tiny.folder)
-    return findings_of(Results(load_config()), shard=None)
+    return findings_of(Results(load_config()), batch=None)
 
 
 def episode(table, indicator, name):

@@ -188,7 +188,7 @@ def test_page_one_stays_one_page_when_every_list_is_full(tmp_path, count):
     for paper, names in (("A4", {}), ("A4", long_names), ("Letter", {}), ("Letter", long_names)):
         tiny.configure(units={"hospitals": names}, reports={"paper": paper})
         config = load_config()
-        findings = findings_of(Results(config), shard=None)
+        findings = findings_of(Results(config), batch=None)
         status = (place % 4).replace_strict(dict(enumerate(["alarm", "alert", "no_data", "better"])))
         crowded = replace(
             findings,

@@ -84,7 +84,7 @@ def reports(workspace):
 @pytest.fixture
 def findings(workspace, monkeypatch):
     monkeypatch.chdir(workspace)
-    return findings_of(Results(load_config()), shard=None)
+    return findings_of(Results(load_config()), batch=None)
 
 
 def section(path, start, stop):

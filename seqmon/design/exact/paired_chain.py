@@ -84,7 +84,9 @@ class PairedChain(MatrixChain):
         if not signals.any():
             return never
         # One solve gives the expected visits to each state, and they give both answers.
-        visits = splu((identity(len(mass), format="csr") - moves).T, diag_pivot_thresh=0).solve(mass)
+        # The diagonal dominates, so it needs no pivoting, and a symmetric ordering halves the time.
+        matrix = (identity(len(mass), format="csr") - moves).T
+        visits = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(mass)
         return (float(visits.sum()), visits @ signals) if 0 <= visits.sum() < _LONGEST_SOLVABLE else never
 
     def build_step(self, index: int, effect: Any) -> Step:

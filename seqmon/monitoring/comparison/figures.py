@@ -47,7 +47,7 @@ class Comparison(BaseModel):
     """`Small`, `Typical` or `Large`."""
     kind: str
     cases: float
-    """The unit's cases in the last 12 months."""
+    """The unit's cases in the 12 months before this monitoring year or, if no unit had any, in the last 12."""
     effects: list[float]
     entries: list[Entry]
     contours: Contours | None = None

@@ -32,6 +32,10 @@ class Shard:
     def __str__(self) -> str:
         return f"{self.number + 1}-of-{self.of}"
 
+    def divided(self, parts: int) -> list[Self]:
+        """Return so many smaller shards, which between them hold this one's units."""
+        return [type(self)(self.number + part * self.of, parts * self.of) for part in range(parts)]
+
     def holds(self, kind: str, code: str) -> bool:
         """Say whether this unit is in the shard."""
         return self.of_unit(kind, code, self.of) == self
@@ -42,8 +46,8 @@ class Shard:
         return [code for code in codes if self.holds(kind, code)]
 
     def read(self, rows: pl.LazyFrame) -> pl.DataFrame:
-        """Read the rows that belong to any of the shard's units, without holding the others in memory."""
-        belongs = [pl.col(kind).is_in(self.codes(rows, kind)) for kind in kinds_in(rows)]
+        """Read the rows that belong to any of the shard's separate units, without holding the others in memory."""
+        belongs = [pl.col(kind).is_in(self.codes(rows, kind)) for kind in separate_kinds_in(rows)]
         return rows.filter(pl.any_horizontal(belongs)).collect(engine="streaming")
 
 

@@ -67,10 +67,13 @@ class Unit:
         return self.rows[places[0] : places[-1] + 1] if are_consecutive else self.rows[places]
 
 
-def split_into_units(rows: pl.DataFrame, shard: Shard) -> Iterator[Unit]:
-    """Split rows among the shard's units, and yield those in order. A row may go to one unit of each kind."""
+def split_into_units(rows: pl.LazyFrame, shard: Shard) -> Iterator[Unit]:
+    """Yield the shard's units in order, reading only their rows. A row may go to one unit of each kind."""
     for kind in kinds_in(rows):
-        codes = shard.codes(rows.lazy(), kind)
-        parts = rows.filter(pl.col(kind).is_in(codes)).partition_by(kind, as_dict=True)
-        for code in codes:
-            yield Unit(kind, code, parts[code,])
+        if codes := shard.codes(rows, kind):
+            # What is expected of a case among the units of another kind is of no use here.
+            others = [f"^(expected|foreseen|sd):{other}$" for other in kinds_in(rows) if other != kind]
+            own = rows.filter(pl.col(kind).is_in(codes)).select(pl.exclude(others)).collect(engine="streaming")
+            parts = own.partition_by(kind, as_dict=True) if codes[1:] else {(codes[0],): own}
+            del own
+            yield from (Unit(kind, code, parts.pop((code,))) for code in codes)

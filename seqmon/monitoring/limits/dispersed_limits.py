@@ -20,18 +20,30 @@ class DispersedLimits:
     """Sets limits by simulation, and gives each u′ chart the spread of the unit's own baseline."""
 
     def __init__(self, setup: Setup, reference: ConstantDispersion) -> None:
-        self._simulated = SimulatedLimits(setup, reference.typical_year, self._improving_year)
         self._setup = setup
         self._reference = reference
         self._by_ranges = {chart.name for chart in setup.charts if chart.view == "ranges"}
-        self.p_value = self._simulated.p_value
+        self._judging = SimulatedLimits(setup, self._judged_year, self._improving_year)
+        self._supporting = SimulatedLimits(setup, reference.typical_year)
+        self.p_value = self._judging.p_value
 
     def limits(self, unit: Unit) -> list[Limit]:
-        """Return a limit for each of the unit's monitoring years, for every chart but the look-backs."""
+        """Return a limit for each of the unit's monitoring years, for every chart but the look-backs.
+
+        The supporting charts are simulated apart, since their higher false-signal rate needs fewer years.
+        """
+        primary, better, *others = self._setup.charts
+        limits = self._judging.limits_of(unit, [primary, better])
+        limits += self._supporting.limits_of(unit, [chart for chart in others if chart.role == "supporting"])
         return [
             self._with_own_spread(unit, limit) if limit.chart in self._by_ranges and limit.settings else limit
-            for limit in self._simulated.limits(unit)
+            for limit in limits
         ]
+
+    def _judged_year(self, unit: Unit, year: Span, *, improving: bool = False) -> DispersedYear | None:
+        """Return the typical year of the primary chart. It draws no baseline unless that chart needs its ranges."""
+        typical = self._reference.typical_year(unit, year, improving=improving)
+        return replace(typical, range_periods=0) if typical and "primary" not in self._by_ranges else typical
 
     def _improving_year(self, unit: Unit, year: Span) -> DispersedYear | None:
         """Return the typical year of the chart for improvement, or None if not even a year with no events would do.
@@ -39,7 +51,7 @@ class DispersedLimits:
         Its limit would then lie just beyond such a year's sum, which a little more exposure than planned would reach.
         """
         setup = self._setup
-        typical = self._reference.typical_year(unit, year, improving=True)
+        typical = self._judged_year(unit, year, improving=True)
         if typical is None:
             return None
         better = setup.indicator.better

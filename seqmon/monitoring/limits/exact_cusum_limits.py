@@ -1,10 +1,14 @@
 """The limit solver of operations. It solves the primary CUSUM's limits exactly, for each unit's own cases."""
 
 import datetime as dt
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
+from seqmon._arrays import Floats
+from seqmon._files import digest
 from seqmon.config.unit_kinds import AUTHORITY
 from seqmon.monitoring.charts.running import UnitCharts
 from seqmon.monitoring.core.adverse import adverse
@@ -44,6 +48,11 @@ class _Plan(NamedTuple):
     spread: Spread | None
     """Its offset from its peers, which takes the place of `model_error` if it is compared with them."""
 
+    @property
+    def cache_key(self) -> tuple[object, ...]:
+        """All that a limit takes from the plan."""
+        return self.workload.volume, self.workload.mix, self.workload.mean_risk, self.model_error, repr(self.spread)
+
 
 @dataclass(frozen=True)
 class _Solution:
@@ -54,6 +63,35 @@ class _Solution:
     power: float | None = None
     alert_limit: float | None = None
     false_alert: float | None = None
+
+
+@dataclass
+class _Stretch:
+    """The cases under one of a CUSUM's limits. The in-control sum is carried through them only if it is asked for."""
+
+    blank: _InControl
+    """The in-control law in this stretch, with the sum at 0."""
+    previous: "_Stretch | None"
+    fresh: bool
+    risks: Floats
+    solution: _Solution = field(init=False)
+
+    @property
+    def at_start(self) -> _InControl:
+        """Where the sum would stand in control before these cases."""
+        if self.fresh or not self.previous:
+            return self.blank
+        return replace(self.blank, distributions=self.previous.passage[0].distributions)
+
+    @cached_property
+    def passage(self) -> tuple[_InControl, float]:
+        """Where it would stand after them, and the false signals to expect among them."""
+        return self.at_start.after(self.risks, self.solution.limit)
+
+    @property
+    def spent_before(self) -> float:
+        """The false signals to expect in all earlier stretches."""
+        return self.previous.spent_before + self.previous.passage[1] if self.previous else 0.0
 
 
 @dataclass(frozen=True)
@@ -74,7 +112,7 @@ class ExactCusumLimits:
         if not (isinstance(primary.procedure, Cusum) and primary.procedure.start == 1):
             return self.simulated.limits(unit)
         plans = list(self._plans(unit))
-        alarm_limits = list(self._cusum_limits(unit, primary, plans))
+        alarm_limits = self._cusum_limits(unit, primary, plans)
         return [
             *alarm_limits,
             *self._cusum_limits(unit, better, plans),
@@ -134,74 +172,74 @@ class ExactCusumLimits:
                     model_error = round(model_error, 3)
                     yield _Plan(day, workload, model_error, self._spread(unit, day, model_error))
 
-    def _cusum_limits(self, unit: Unit, chart: ChosenChart, plans: Sequence[_Plan]) -> Iterator[Limit]:
-        """Yield a CUSUM's limit for each plan, allowing for where the sum would stand in control after past cases."""
-        calendar, budget = self.setup.calendar, self.setup.budget(chart.role)
+    def _cusum_limits(self, unit: Unit, chart: ChosenChart, plans: Sequence[_Plan]) -> list[Limit]:
+        """Return a CUSUM's limit for each plan, allowing for where the sum would stand in control after past cases.
+
+        A limit depends only on what came before it, and is cached under that. So in most weeks nothing is solved, and
+        the sum is carried through the cases only for the primary chart, to count the false alarms expected so far.
+        """
+        assert isinstance(chart.procedure, Cusum)
+        calendar, odds_ratio = self.setup.calendar, self._adverse_odds_ratio(chart)
         # Pending cases count, or a limit would move when their outcomes came in.
         dates = unit.included["date"].to_numpy()
         risks = adverse(unit.included["risk"].to_numpy(), self.setup.indicator.better)
-        odds_ratio = self._adverse_odds_ratio(chart)
-        in_control: _InControl | None = None
-        total_spent = 0.0
+        fixed_limit = chart.procedure.limit if chart.has_fixed_limit else None
+        history = digest(chart.role, odds_ratio, fixed_limit, repr(self.setup.indicator.false_alarms))
+        limits: list[Limit] = []
+        stretch: _Stretch | None = None
         stops = [plan.start for plan in plans[1:]] + [dt.date.max]
         for plan, stop in zip(plans, stops, strict=False):
-            previous = in_control
-            in_control = (
-                PeerCusum(odds_ratio, plan.spread) if plan.spread else InControlCusum(odds_ratio, plan.model_error)
-            )
+            blank = PeerCusum(odds_ratio, plan.spread) if plan.spread else InControlCusum(odds_ratio, plan.model_error)
             # A chart also restarts when a unit passes from the baseline to its peers, or back.
-            fresh = type(previous) is not type(in_control) or plan.start in calendar.stated_starts
-            if previous and not fresh:
-                in_control = replace(in_control, distributions=previous.distributions)
-
-            years_overspent = total_spent / budget - calendar.days_between(plans[0].start, plan.start) / YEAR_DAYS
-            share = 1.0
-            if years_overspent > _EXCESS_FORGIVEN:
-                share = round(max(1 - years_overspent, _LEAST_SHARE_OF_BUDGET), 2)
-            solved = self._solve(chart, in_control, plan.workload, share)
-
-            in_control, spent = in_control.after(risks[Span(plan.start, stop).within(dates)], solved.limit)
-            total_spent += spent
-            yield Limit(
-                chart=chart.name,
-                role=chart.role,
-                start=plan.start,
-                fresh=fresh,
-                procedure=chart.procedure.name,
-                settings=settings_of(chart.procedure.replace(limit=solved.limit)),
-                limit=solved.limit,
-                alert_limit=solved.alert_limit,
-                planned_cases=plan.workload.volume,
-                false_alarm=solved.false_alarm,
-                false_alert=solved.false_alert,
-                spent=spent,
-                power=solved.power,
-                method="forward propagation",
+            fresh = not stretch or type(stretch.blank) is not type(blank) or plan.start in calendar.stated_starts
+            years = calendar.days_between(plans[0].start, plan.start) / YEAR_DAYS
+            stretch = _Stretch(blank, stretch, fresh, risks[Span(plan.start, stop).within(dates)])
+            history = digest(history, plan.cache_key, fresh, years)
+            solve = partial(self._solve, chart, fixed_limit, stretch, plan.workload, years)
+            stretch.solution = solved = self.setup.cache.get(history, solve, _Solution)
+            history += hashlib.sha256(stretch.risks.tobytes()).hexdigest()
+            limits.append(
+                Limit(
+                    chart=chart.name,
+                    role=chart.role,
+                    start=plan.start,
+                    fresh=fresh,
+                    procedure=chart.procedure.name,
+                    settings=settings_of(chart.procedure.replace(limit=solved.limit)),
+                    limit=solved.limit,
+                    alert_limit=solved.alert_limit,
+                    planned_cases=plan.workload.volume,
+                    false_alarm=solved.false_alarm,
+                    false_alert=solved.false_alert,
+                    spent=stretch.passage[1] if chart.role == "primary" else None,
+                    power=solved.power,
+                    method="forward propagation",
+                )
             )
+        return limits
 
-    def _solve(self, chart: ChosenChart, in_control: _InControl, workload: Workload, share: float) -> _Solution:
+    def _solve(
+        self, chart: ChosenChart, fixed_limit: float | None, stretch: _Stretch, workload: Workload, years: float
+    ) -> _Solution:
         """Solve for a CUSUM's limit, and for the primary chart's lower alert limit. A fixed limit is kept.
 
-        The config's yearly false-signal rates are multiplied by `share`, which is below 1 for a unit whose rate has so
-        far been too high.
+        The config's false-signal rates are lowered for a unit whose rate has been too high in the `years` so far.
         """
-        assert isinstance(chart.procedure, Cusum)
-        fixed_limit = chart.procedure.limit if chart.has_fixed_limit else None
-        budget = share * self.setup.budget(chart.role)
+        budget = self.setup.budget(chart.role)
+        years_overspent = stretch.spent_before / budget - years
+        share = 1.0
+        if years_overspent > _EXCESS_FORGIVEN:
+            share = round(max(1 - years_overspent, _LEAST_SHARE_OF_BUDGET), 2)
+        in_control = stretch.at_start
+        limit = fixed_limit or round(in_control.limit_for(workload, share * budget), 6)
+        solved = _Solution(limit, in_control.false_signal_chance(workload, limit))
+        if chart.role != "primary":
+            return solved
         alert_budget = share * self.setup.indicator.false_alarms.alert
-
-        def solve() -> _Solution:
-            limit = fixed_limit or round(in_control.limit_for(workload, budget), 6)
-            solved = _Solution(limit, in_control.false_signal_chance(workload, limit))
-            if chart.role != "primary":
-                return solved
-            alert_limit = min(limit, round(in_control.limit_for(workload, alert_budget), 6))
-            false_alert = in_control.false_signal_chance(workload, alert_limit)
-            power = in_control.power(workload, limit)
-            return replace(solved, power=power, alert_limit=alert_limit, false_alert=false_alert)
-
-        question = chart.role, fixed_limit, budget, alert_budget, in_control.cache_key, workload.volume, workload.mix
-        return self.setup.cache.get(question, solve, _Solution)
+        alert_limit = min(limit, round(in_control.limit_for(workload, alert_budget), 6))
+        false_alert = in_control.false_signal_chance(workload, alert_limit)
+        power = in_control.power(workload, limit)
+        return replace(solved, power=power, alert_limit=alert_limit, false_alert=false_alert)
 
     def _adverse_odds_ratio(self, chart: ChosenChart) -> float:
         """Return the odds ratio of the adverse outcome that a one-sided CUSUM is tuned to."""

@@ -4,7 +4,6 @@ A fitted model is itself an estimate. For a unit's cases as a whole its error is
 whose logarithm is normal with a known spread, so each chance here is an average over that error.
 """
 
-import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -49,13 +48,6 @@ class InControlCusum:
     """The standard error of the risk model's log odds."""
     distributions: Sequence[Distribution] = (AT_ZERO,) * len(_NODES)
     """The distribution of the sum at each quadrature node."""
-
-    @property
-    def cache_key(self) -> str:
-        """Text that identifies this state."""
-        arrays = (array for own in self.distributions for array in (own.values, own.mass))
-        content = b"".join(array.round(12).tobytes() for array in arrays)
-        return f"{self.odds_ratio} {self.model_error} {hashlib.sha256(content).hexdigest()}"
 
     def false_signal_chance(self, workload: Workload, limit: float) -> float:
         """Return the chance that the sum reaches this limit within a year of this workload, if nothing changes."""

@@ -3,7 +3,6 @@
 Each chance is worked out exactly at a few offsets, interpolated between them, and averaged over the `Spread`.
 """
 
-import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -50,12 +49,6 @@ class PeerCusum:
     spread: Spread
     distributions: Sequence[Distribution] = (AT_ZERO,) * len(_NODES)
     _years: dict[Workload, _Year] = field(default_factory=dict, init=False, compare=False)
-
-    @property
-    def cache_key(self) -> str:
-        """Text that identifies this state."""
-        content = b"".join(array.round(12).tobytes() for own in self.distributions for array in (own.values, own.mass))
-        return f"{self.odds_ratio} {self.spread} {hashlib.sha256(content).hexdigest()}"
 
     def false_signal_chance(self, workload: Workload, limit: float) -> float:
         """Return the chance that an ordinary unit's sum reaches this limit within a year of this workload."""

@@ -44,14 +44,15 @@ class SimulatedLimits:
     def limits_of(self, unit: Unit, charts: Sequence[ChosenChart]) -> list[Limit]:
         """Return a limit for each of the unit's monitoring years, for these charts only."""
 
-        apart = [chart for chart in charts if chart.role == "better" and self.improving_year]
-        together = [chart for chart in charts if chart not in apart]
-
         def solve_year(year: Span) -> Mapping[str, SimulatedLimit]:
+            usual = self.typical_year(unit, year)
+            charts_by_year: dict[TypicalYear | None, list[ChosenChart]] = {}
+            for chart in charts:
+                typical = self.improving_year(unit, year) if chart.role == "better" and self.improving_year else usual
+                charts_by_year.setdefault(typical, []).append(chart)
             solved: dict[str, SimulatedLimit] = {}
-            for own_charts, year_of in ((together, self.typical_year), (apart, self.improving_year)):
-                if own_charts and year_of and (typical := year_of(unit, year)):
-                    solved |= cached_limits(self.setup, own_charts, typical)
+            for typical, own_charts in charts_by_year.items():
+                solved |= cached_limits(self.setup, own_charts, typical) if typical else {}
             return solved
 
         return yearly_limits(self.setup, unit, charts, solve_year)

@@ -1,6 +1,5 @@
 """What the data models of single cases share: each case's state, and the totals of each month."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +9,8 @@ from seqmon._arrays import Floats
 from seqmon.monitoring.core.calendar import Days
 from seqmon.monitoring.core.records import PeriodTotals
 from seqmon.monitoring.core.setup import Setup
-from seqmon.monitoring.core.shards import Shard
 from seqmon.monitoring.core.states import KNOWN_STATES, StateCodes, in_state, state_codes
-from seqmon.monitoring.core.unit import Unit, split_into_units
+from seqmon.monitoring.core.unit import Unit
 
 
 def with_states(setup: Setup, rows: pl.DataFrame) -> pl.DataFrame:
@@ -22,11 +20,6 @@ def with_states(setup: Setup, rows: pl.DataFrame) -> pl.DataFrame:
     """
     pending = (pl.col("date") > setup.timeframe.known_to) | pl.col("events").is_null()
     return rows.filter(pl.col("date") <= setup.timeframe.as_of).with_columns(setup.calendar.state(pending), cases=1.0)
-
-
-def units_of_cases(scored: pl.LazyFrame, shard: Shard) -> Iterator[Unit]:
-    """Read only the cases of a shard's own units, and yield those units."""
-    return split_into_units(shard.read(scored), shard)
 
 
 class MonthlyTotals:

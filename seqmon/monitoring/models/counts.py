@@ -53,13 +53,12 @@ class PeriodCounts:
 
         A reference that models each unit has already split the rows, and has marked each with its `kind` and `unit`.
         """
-        rows = scored.collect()
-        if "unit" in rows.columns:
-            for (kind, code), own_rows in rows.partition_by("kind", "unit", as_dict=True).items():
+        if "unit" in scored.collect_schema():
+            for (kind, code), own_rows in scored.collect().partition_by("kind", "unit", as_dict=True).items():
                 if shard.holds(kind, code):
                     yield Unit(kind, code, own_rows)
         else:
-            for unit in split_into_units(rows, shard):
+            for unit in split_into_units(scored, shard):
                 add_up = self._periods_of_region if unit.kind == REGION.name else _periods_of_unit
                 yield replace(unit, rows=add_up(unit.rows))
 

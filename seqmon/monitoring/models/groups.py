@@ -59,11 +59,11 @@ class GroupedMeasurements:
         kinds = _compared_kinds(self._setup.source)
         units: Iterator[Unit]
         if kinds:
-            units = (unit for unit in split_into_units(all_rows, shard) if unit.kind in kinds)
+            units = (unit for unit in split_into_units(all_rows.lazy(), shard) if unit.kind in kinds)
         else:
             codes = dict.fromkeys(UNIT_KINDS, pl.lit(None, pl.String))
             codes[REPORTING_KIND.name] = pl.lit(self._setup.authority)
-            units = split_into_units(all_rows.with_columns(**codes), shard)
+            units = split_into_units(all_rows.lazy().with_columns(**codes), shard)
         return (replace(unit, all_rows=all_rows) for unit in units)
 
     def periods(self, unit: Unit) -> PeriodTotals:

@@ -9,9 +9,9 @@ from seqmon.monitoring.core.notices import Notice
 from seqmon.monitoring.core.records import PeriodTotals
 from seqmon.monitoring.core.setup import Setup
 from seqmon.monitoring.core.shards import Shard
-from seqmon.monitoring.core.unit import Unit
+from seqmon.monitoring.core.unit import Unit, split_into_units
 from seqmon.monitoring.core.views import Series
-from seqmon.monitoring.models.cases import MonthlyTotals, units_of_cases, with_states
+from seqmon.monitoring.models.cases import MonthlyTotals, with_states
 from seqmon.outcomes import Values
 
 
@@ -36,7 +36,7 @@ class Measurements:
 
     def units(self, scored: pl.LazyFrame, shard: Shard) -> Iterator[Unit]:
         """Yield a shard's units, each with its own measurements."""
-        return units_of_cases(scored, shard)
+        return split_into_units(scored, shard)
 
     def periods(self, unit: Unit) -> PeriodTotals:
         """Return the sum of the unit's values in each month, beside the sum expected."""

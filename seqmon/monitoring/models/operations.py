@@ -16,9 +16,9 @@ from seqmon.monitoring.core.notices import Notice
 from seqmon.monitoring.core.records import PeriodTotals
 from seqmon.monitoring.core.setup import Setup
 from seqmon.monitoring.core.shards import Shard
-from seqmon.monitoring.core.unit import Unit
+from seqmon.monitoring.core.unit import Unit, split_into_units
 from seqmon.monitoring.core.views import ADVERSE_VIEWS, Series, View
-from seqmon.monitoring.models.cases import MonthlyTotals, units_of_cases, with_states
+from seqmon.monitoring.models.cases import MonthlyTotals, with_states
 from seqmon.outcomes import Binary, Paired, PooledCounts
 from seqmon.outcomes.law import ScalarLaw
 from seqmon.outcomes.risk_model import expit, logit
@@ -55,7 +55,7 @@ class Operations:
 
     def units(self, scored: pl.LazyFrame, shard: Shard) -> Iterator[Unit]:
         """Yield a shard's units, each with its own operations."""
-        return units_of_cases(scored, shard)
+        return split_into_units(scored, shard)
 
     def periods(self, unit: Unit) -> PeriodTotals:
         """Return the unit's events by month, with a 95% range from the normal approximation to their total."""

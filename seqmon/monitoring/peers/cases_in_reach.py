@@ -8,6 +8,7 @@ import numpy as np
 from seqmon._arrays import Booleans, Floats, Integers
 from seqmon.monitoring.peers.curves import Curve, Window
 from seqmon.monitoring.peers.groups import PastCases
+from seqmon.procedures.kernel import compiled
 
 YEAR = 365
 HISTORY_DAYS = 3 * YEAR
@@ -30,7 +31,8 @@ class CasesInReach:
 
     def take(self, kept: Booleans) -> Self:
         """Return some of these rows."""
-        return type(self)(**{field.name: getattr(self, field.name)[kept] for field in fields(self)})
+        places = np.flatnonzero(kept)
+        return type(self)(**{field.name: getattr(self, field.name)[places] for field in fields(self)})
 
     def past(self, units: int, log_odds: Floats) -> PastCases:
         """Add up the history for each of so many units, and for each class of case. The classes have these log odds."""
@@ -56,13 +58,11 @@ class Windows:
 
     def __init__(self, rows: CasesInReach, units: Booleans, curve: Curve) -> None:
         """Add up these units' rows by day, with what the curve expects of them."""
-        self._first_day = rows.day.min()
-        is_peer = units[rows.unit]
-        cases = rows.cases * is_peer
-        observed = rows.observed * is_peer
-        terms = cases, observed, observed**2, cases * curve.means[rows.classes], cases * curve.information[rows.classes]
-        days = rows.day - self._first_day
-        self._before = Window._make(np.bincount(days + 1, term).cumsum() for term in terms)
+        self._first_day = int(rows.day.min())
+        by_day = np.zeros((len(Window._fields), int(rows.day.max()) - self._first_day + 2))
+        own = rows.day, rows.unit, rows.classes, rows.cases, rows.observed
+        _add_by_day(by_day, self._first_day - 1, *own, units, curve.means, curve.information)
+        self._before = Window._make(by_day.cumsum(axis=1))
 
     def ending_on(self, days: Integers, information: float) -> Window:
         """Return the totals of the shortest windows that end on these days and hold this much information.
@@ -74,3 +74,22 @@ class Windows:
         start = np.searchsorted(held, held[stop] - information, side="right") - 1
         start = np.maximum(start, np.maximum(stop - YEAR, 0))
         return Window._make(totals[stop] - totals[start] for totals in self._before)
+
+
+@compiled
+def _add_by_day(
+    by_day: Floats, day_zero: int, day: Integers, unit: Integers, classes: Integers, cases: Floats, observed: Floats,
+    is_peer: Booleans, means: Floats, information: Floats,
+) -> None:  # fmt: skip
+    """Add the peers' rows to `by_day[total, day]`, whose totals are the fields of a `Window`.
+
+    It runs for every set of peers in every year, and NumPy would need a dozen passes over the rows.
+    """
+    for row in range(len(day)):
+        if is_peer[unit[row]]:
+            column = day[row] - day_zero
+            by_day[0, column] += cases[row]
+            by_day[1, column] += observed[row]
+            by_day[2, column] += observed[row] ** 2
+            by_day[3, column] += cases[row] * means[classes[row]]
+            by_day[4, column] += cases[row] * information[classes[row]]

@@ -56,13 +56,14 @@ class PeerLevels:
         self._setup = setup
         self._curve = curve
         self._codes = rows[units].drop_nulls().unique().sort().to_list()
-        self._unit = rows[units].cast(pl.Enum(self._codes)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+        self._unit = rows[units].cast(pl.Enum(self._codes)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
         self._dates = rows["date"].to_numpy()
-        self._days = setup.calendar.day_numbers(self._dates).astype(np.int64)
+        self._days = setup.calendar.day_numbers(self._dates).astype(np.int32)
         self._known_cases = np.nan_to_num(rows["cases"].to_numpy()) * in_state(state_codes(rows), *KNOWN_STATES)
         self._wait = setup.indicator.follow_up_days + setup.indicator.reporting_lag
 
-        self.expected, self.foreseen, self.sd = np.full((3, len(rows)), np.nan)
+        self.expected, self.foreseen = np.full((2, len(rows)), np.nan)
+        self.sd = np.full(0 if setup.traits.has_events else len(rows), np.nan)
         self.groups: dict[str, dict[dt.date, PeerGroup]] = {code: {} for code in self._codes}
         for year in setup.calendar.years if self._codes else ():
             self._compare_in(year, outcomes_on(year.start))
@@ -72,6 +73,7 @@ class PeerLevels:
         rows, log_odds = self._rows_in_reach(year, outcomes)
         past = rows.past(len(self._codes), log_odds)
         recent = rows.take(rows.served | (rows.day >= -YEAR))
+        del rows
         for left_out in _units_left_out_together(past):
             others = int(np.sum(~left_out & past.last_year.any(axis=1)))
             peers = Peers(self._setup, past, ~left_out, self._curve, outcomes.sd) if others >= LEAST_PEERS else None
@@ -96,7 +98,9 @@ class PeerLevels:
         in_reach = (has_begun | (self._days >= history_stop - HISTORY_DAYS)) & (self._dates < np.datetime64(stop))
         places = np.flatnonzero(in_reach & (self._unit >= 0))
 
-        steps, classes = np.unique(np.rint(_CLASSES_PER_LOG_ODDS * outcomes.log_odds[places]), return_inverse=True)
+        rounded = pl.Series(np.rint(_CLASSES_PER_LOG_ODDS * outcomes.log_odds[places]))
+        steps = rounded.unique().sort().to_numpy()
+        classes = np.searchsorted(steps, rounded.to_numpy()).astype(np.int32)
         cases = self._known_cases[places] * ~np.isnan(outcomes.observed[places])
         rows = CasesInReach(
             places=places,

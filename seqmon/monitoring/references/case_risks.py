@@ -18,6 +18,7 @@ from seqmon.outcomes.risk_model import expit, fit_logistic
 
 Coefficients = dict[str, float | dict[str, float]]
 _MOST_CATEGORIES = 200
+_CASES_AT_ONCE = 2**16
 _COLLINEARITY_TOLERANCE = 1e-8
 
 
@@ -123,7 +124,8 @@ def column_risks(rows: pl.DataFrame, baseline: pl.DataFrame, column: str) -> Flo
 
 def predict(model: FrozenModel, rows: pl.DataFrame) -> Floats:
     """Return each row's probability of the outcome under the model."""
-    return _risks(model, _design_matrix(model, rows))
+    blocks = [_risks(model, _design_matrix(model, block)) for block in rows.iter_slices(_CASES_AT_ONCE)]
+    return np.concatenate([np.empty(0), *blocks])
 
 
 def linear_predictor(model: FrozenModel, rows: pl.DataFrame) -> Floats:
@@ -148,10 +150,10 @@ def count_filled(model: FrozenModel, rows: pl.DataFrame) -> Mapping[str, int]:
     """Count, for each term that has any, the cases whose value is empty or is a category that the model lacks."""
     counts = {}
     for term, coefficient in model.coefficients.items():
-        values = rows[f"term:{term}"]
+        value = pl.col(f"term:{term}")
         is_categorical = isinstance(coefficient, dict)
-        known = values.cast(pl.String).is_in(_categories(coefficient)) if is_categorical else values.is_not_null()
-        counts[term] = len(rows) - int(known.sum())
+        known = value.cast(pl.String).is_in(_categories(coefficient)) if is_categorical else value.is_not_null()
+        counts[term] = len(rows) - rows.lazy().select(known.sum()).collect(engine="streaming").item()
     return {term: count for term, count in counts.items() if count}
 
 
@@ -162,7 +164,7 @@ def _blank_model(risk: Risk | None, baseline: pl.DataFrame) -> FrozenModel:
     coefficients: Coefficients = dict.fromkeys(terms, 0.0)
     for term in terms:
         values = baseline[f"term:{term}"]
-        if values.dtype != pl.String:
+        if not _is_text(values):
             continue
         # The commonest category comes first, as the one that the others are compared with.
         categories = _by_frequency(values.fill_null(missing[term]))
@@ -244,7 +246,7 @@ def _value_for_empty_cells(risk: Risk | None, term: str, baseline: pl.DataFrame)
     values = baseline[f"term:{term}"].drop_nulls()
     if risk and term in risk.missing:
         given = risk.missing[term]
-        if values.dtype == pl.String:
+        if _is_text(values):
             return given.lower() if isinstance(given, str) else f"{given:g}"
         try:
             return float(given)
@@ -252,7 +254,12 @@ def _value_for_empty_cells(risk: Risk | None, term: str, baseline: pl.DataFrame)
             raise InputError(f"risk.missing: {term!r} is numeric, so {given!r} cannot fill it") from None
     if values.is_empty():
         raise InputError(f"{term!r} is empty for every case of the baseline")
-    return _by_frequency(values)[0] if values.dtype == pl.String else values.median()
+    return _by_frequency(values)[0] if _is_text(values) else values.median()
+
+
+def _is_text(values: pl.Series) -> bool:
+    """Say whether a term's values are categories."""
+    return values.dtype in (pl.String, pl.Categorical)
 
 
 def _by_frequency(values: pl.Series) -> list[str]:

@@ -53,25 +53,28 @@ def fit_risks(setup: Setup, rows: pl.DataFrame) -> Fitted:
 
 def _fit_phase(setup: Setup, all_rows: pl.DataFrame, phase: Phase) -> tuple[RiskPhase, pl.DataFrame] | None:
     """Return a phase's reference and its own operations with their risks, or None if it cannot be fitted yet."""
-    baseline = all_rows.filter(KNOWN, phase.baseline.holds) if phase.baseline else all_rows.clear()
+    dates = all_rows["date"].to_numpy()
+    # The rows are in order of date, and a slice of them needs no copy.
+    baseline = all_rows[phase.baseline.within(dates)].filter(KNOWN) if phase.baseline else all_rows.clear()
     source = _risk_source(setup, phase, all_rows, baseline)
     if source is None:
         return None
-    own_rows = all_rows.filter(setup.calendar.scored_in(phase).holds)
+    own_rows = all_rows[setup.calendar.scored_in(phase).within(dates)]
+    risks = pl.Series(source.risks_of(own_rows))
+    own_rows = own_rows.with_columns(risk=risks, expected=risks)
     better = setup.indicator.better
     baseline_risks = source.risks_of(baseline)
-    monitored = own_rows.filter(MONITORED)
+    monitored = own_rows.lazy().filter(MONITORED).select("risk", "events").collect()
     fitted = RiskPhase(
         **dict(source.reference),
         shrunk=source.shrunk,
         model_error=case_risks.model_error(source.reference.model, baseline),
         in_baseline=performance(baseline_risks, baseline["events"].to_numpy()),
-        since=performance(source.risks_of(monitored), monitored["events"].to_numpy()),
+        since=performance(monitored["risk"].to_numpy(), monitored["events"].to_numpy()),
         near_miss=_fit_near_misses(baseline, baseline_risks, better) if setup.uses("pairs") else None,
         hazard_shape=fit_hazard_shape(baseline, setup.indicator.follow_up_days, better) if setup.uses("days") else [],
     )
-    risks = pl.Series(source.risks_of(own_rows))
-    return fitted, own_rows.with_columns(risk=risks, expected=risks)
+    return fitted, own_rows
 
 
 def _risk_source(setup: Setup, phase: Phase, all_rows: pl.DataFrame, baseline: pl.DataFrame) -> _RiskSource | None:

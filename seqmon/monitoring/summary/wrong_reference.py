@@ -20,7 +20,7 @@ from seqmon.monitoring.core.change import Change
 from seqmon.monitoring.core.choices import procedure_of
 from seqmon.monitoring.core.notices import Notice
 from seqmon.monitoring.core.setup import Setup
-from seqmon.monitoring.core.shards import Shard, separate_kinds_in
+from seqmon.monitoring.core.shards import separate_kinds_in
 from seqmon.monitoring.core.smallest_change import smallest_change, smallest_rate_change
 from seqmon.monitoring.core.states import KNOWN, MONITORED
 from seqmon.monitoring.core.unit import Unit
@@ -42,8 +42,6 @@ _RATIO_THAT_MATTERS = 1.5
 _LEAST_STATED = 0.001
 _MONTHS_FOR_SPREAD = 36
 _MEDIAN_ERROR = math.sqrt(math.pi / 2)
-# With so many shards, the one that holds a unit holds few others.
-_MANY_SHARDS = 1000
 
 
 class _Departure(NamedTuple):
@@ -83,9 +81,7 @@ def _typical_units(model: IndicatorModel, scored: pl.DataFrame, kind: str, level
     """Yield the unit of median volume or, for counts, whose units each vary in their own way, five of all sizes."""
     by_volume = levels.sort("cases", "unit")["unit"]
     for share in (0.5,) if model.setup.traits.by_case else (0.1, 0.3, 0.5, 0.7, 0.9):
-        code = by_volume[int(share * len(by_volume))]
-        units = model.units(scored.lazy(), Shard.of_unit(kind, code, _MANY_SHARDS))
-        yield next(unit for unit in units if (unit.kind, unit.code) == (kind, code))
+        yield model.unit(scored.lazy(), kind, by_volume[int(share * len(by_volume))])
 
 
 def _warning(setup: Setup, departure: _Departure, kind: UnitKind, real: float, stated: float) -> Notice:
@@ -102,7 +98,7 @@ def _warning(setup: Setup, departure: _Departure, kind: UnitKind, real: float, s
 def _rows_of_kind(model: IndicatorModel, scored: pl.DataFrame, kind: str) -> pl.LazyFrame:
     """Return the rows that belong to units of one kind, with their `expected` outcomes and their code as `unit`."""
     if model.setup.traits.by_case:
-        return scored.lazy().with_columns(unit=kind).drop_nulls("unit")
+        return scored.lazy().with_columns(unit=pl.col(kind).cast(pl.String)).drop_nulls("unit")
     if not scored[kind].count():
         return scored.lazy().with_columns(unit=kind, expected=0.0).clear()
     units = (unit for unit in model.units(scored.lazy()) if unit.kind == kind)

@@ -149,7 +149,8 @@ def usual_workloads(rows: pl.DataFrame, calendar: Calendar) -> dict[dt.date, Usu
 def _usual_before(rows: pl.DataFrame, day: dt.date, calendar: Calendar) -> UsualWorkload:
     """Return the median volume of each kind of unit, and the overall case mix, in the 365 days before this one."""
     year = Span(max(day - dt.timedelta(365), calendar.timeframe.first_day), day)
-    recent = rows.filter(year.holds, pl.col("state") != "excluded")
+    needed = rows.select("date", "state", *separate_kinds_in(rows), "^risk$")
+    recent = needed.filter(year.holds, pl.col("state") != "excluded")
     if recent.is_empty():
         return UsualWorkload()
     years = calendar.days_between(year.start, year.stop) / YEAR_DAYS

@@ -12,6 +12,7 @@ from jinja2 import Environment, TemplateError
 from seqmon import __version__
 from seqmon.config.model import Config
 from seqmon.errors import InputError
+from seqmon.report.figure_table import points_of
 from seqmon.report.readout import readout
 from seqmon.report.svg import Figure
 from seqmon.report.templating import environment
@@ -32,16 +33,8 @@ class Page:
     content: Mapping[str, Any]
 
     def figures(self) -> pl.DataFrame | None:
-        """Return the points of all the page's figures, or None if it has none.
-
-        The columns are `section`, `figure`, `series`, `x`, `y`, `x_label`, `y_label` and `thinned`.
-        """
-        tables = [
-            table.select(pl.lit(section).alias("section"), pl.all())
-            for section, figure in _figures_in(self.content, "")
-            if len(table := figure.table())
-        ]
-        return pl.concat(tables) if tables else None
+        """Return the points of all the page's figures, as `points_of` gives them."""
+        return points_of(_figures_in(self.content, ""))
 
 
 class PageRenderer:

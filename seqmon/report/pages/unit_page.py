@@ -161,13 +161,13 @@ class UnitPages:
         The result is None if there is nothing to draw.
         """
         findings = self.findings
-        points = findings.points(unit)
+        points = findings.points(unit).partition_by("chart", as_dict=True)
         most = findings.scorings[unit["indicator"]].timeframe.look_back_periods
         by_case = findings.traits(unit["indicator"]).by_case
         figures = [
-            (chart, unit_plots.supporting(points, chart, by_case=by_case))
+            (chart, unit_plots.supporting(points[chart["chart"],], chart, by_case=by_case))
             for chart in charts
-            if chart["role"] == "supporting"
+            if chart["role"] == "supporting" and (chart["chart"],) in points
         ]
         figures += [
             (chart, unit_plots.look_back(findings.periods(unit), chart, most))
