@@ -7,6 +7,7 @@ dependencies:
   - python=3.12
   - pip
   - pango
+  - harfbuzz
   - fonts-conda-forge
   - pip:
       - --requirement requirements/test.txt

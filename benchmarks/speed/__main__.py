@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks.speed import fetch, ingest, methods, weekly
+from benchmarks.speed import fetch, ingest, methods, release, weekly
 
 PARTS = {
     "methods": methods.measure,
@@ -12,8 +12,10 @@ PARTS = {
     "fetch": fetch.measure,
     "demo": weekly.demo,
     "province": weekly.province,
-    "peers": weekly.peers,
+    "years": weekly.years,
     "nation": weekly.nation,
+    "release-demo": release.demo,
+    "release-province": release.province,
 }
 
 

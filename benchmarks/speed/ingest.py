@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.speed.timing import Cost, Line, in_turn, python, seqmon
-from benchmarks.speed.weekly import workspace
+from benchmarks.speed.workspaces import workspace
 from seqmon.demo.world import SIZES
 
 _BARE = """

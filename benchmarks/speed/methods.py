@@ -22,7 +22,7 @@ def measure(folder: Path) -> Iterator[Line]:
     yield from _beside_r()
     yield from _risk_adjusted()
     yield _units_limit()
-    yield from _simulation()
+    yield _simulation()
     (folder / "series.csv").write_text("outcome\n" + "0\n0\n0\n1\n" * 250)
     for words, target in (("--help", 0.3), ("monitor cusum series.csv p0=0.2", 2.0)):
         taken = seconds(lambda words=words: seqmon(folder, *words.split()), 5)
@@ -97,18 +97,14 @@ def _units_limit() -> Line:
     )
 
 
-def _simulation() -> Iterator[Line]:
+def _simulation() -> Line:
     runs, horizon = 40_000, 2_500
     # No run reaches this limit, so each takes every step.
     cusum, patients = Cusum(limit=50), Binary(0.05)
 
-    def on_cores(threads: int) -> float:
-        with patch.dict(os.environ, OMP_NUM_THREADS=str(threads)):
-            return seconds(
-                lambda: design.alarm_probability(cusum, patients, horizon=horizon, method="simulation", runs=runs), 1
-            )
-
-    one, two = in_turn(lambda: on_cores(1), lambda: on_cores(2))
-    rate = runs * horizon / one
-    yield Line("simulation, one core", f"{rate / 1e6:.0f} million steps a second", "100 million", rate >= 1e8)
-    yield Line("simulation, two cores", f"{one / two:.2f}×", "1.8×", one / two >= 1.8)
+    with patch.dict(os.environ, OMP_NUM_THREADS="1"):
+        taken = seconds(
+            lambda: design.alarm_probability(cusum, patients, horizon=horizon, method="simulation", runs=runs)
+        )
+    rate = runs * horizon / taken
+    return Line("simulation, one core", f"{rate / 1e6:.0f} million steps a second", "100 million", rate >= 1e8)

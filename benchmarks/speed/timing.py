@@ -58,12 +58,12 @@ def in_turn(*timings: Callable[[], Timed], rounds: int = 9) -> list[Timed]:
     return [statistics.median_low(own) for own in zip(*times, strict=True)]
 
 
-def seqmon(folder: Path, *words: str) -> Cost:
-    return python(folder, "-m", "seqmon", *words)
+def seqmon(folder: Path, *words: str, **variables: str) -> Cost:
+    return python(folder, "-m", "seqmon", *words, **variables)
 
 
-def python(folder: Path, *words: str) -> Cost:
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+def python(folder: Path, *words: str, **variables: str) -> Cost:
+    environment = os.environ | {"PYTHONPATH": str(ROOT)} | variables
     with tempfile.TemporaryFile() as output:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen([sys.executable, *words], cwd=folder, env=environment, stdout=output, stderr=output)

@@ -7,95 +7,112 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import polars as pl
+from ruamel.yaml import YAML
 
-from benchmarks.speed.timing import ROOT, Cost, Line, python, seconds, seqmon, shown
-from seqmon.demo.extracts import write_extracts
-from seqmon.demo.world import LAST_DAY, SIZES, Size
+from benchmarks.speed.timing import Cost, Line, in_turn, seconds, seqmon, shown
+from benchmarks.speed.workspaces import (
+    DATES,
+    RUN,
+    TO_SUMMARISE,
+    emptied,
+    hold_back_a_week,
+    largest_jobs,
+    one_more_week,
+    workspace,
+)
+from seqmon.demo.world import SIZES, WEEKS, Size
 
-_TO_SUMMARISE = ("run", "--cores", "2", "--until", "summarise")
-_DATES = {"surgery": "OpDate", "ed": "WeekEnding", "visits": "Arrived"}
-
-
-def workspace(folder: Path, size: Size) -> Path:
-    write_extracts(folder / "data/demo", size)
-    shutil.copytree(ROOT / "config", folder / "config")
-    return folder
+_NATIONS_SHARDS = 20
 
 
 def demo(folder: Path) -> Iterator[Line]:
-    # Kernels are compiled once an installation, and not once a workspace.
-    seqmon(workspace(folder / "warming", SIZES["demo"]), "run", "--cores", "2", "--until", "monitor", "compare")
-    first = seqmon(workspace(folder / "timed", SIZES["demo"]), "run", "--cores", "2")
-    yield Line("demo, from extracts to PDFs", str(first), "90 s", first.seconds <= 90)
-    again = seconds(lambda: seqmon(folder / "timed", "run", "--cores", "2"), 3)
+    _compile(folder)
+    timed = workspace(folder / "timed", SIZES["demo"])
+    [first] = in_turn(lambda: seqmon(emptied(timed), *RUN), rounds=3)
+    yield Line("demo, from extracts to PDFs", str(first), "60 s", first.seconds <= 60)
+    again = seconds(lambda: seqmon(timed, *RUN), 3)
     yield Line("demo, with nothing to do", shown(again), "5 s", again <= 5)
 
 
 def province(folder: Path) -> Iterator[Line]:
+    _compile(folder)
     size = SIZES["province"]
     tenth = Size(size.hospitals // 10, size.surgeons // 10, size.operations // 10, size.visits // 10)
-    small = seqmon(workspace(folder / "tenth", tenth), *_TO_SUMMARISE)
+    small = workspace(folder / "tenth", tenth)
+    small_first, small_reports = seqmon(small, *TO_SUMMARISE), seqmon(small, *RUN)
 
     whole = workspace(folder / "whole", size)
-    held_back = _hold_back_a_week(whole)
-    first = seqmon(whole, *_TO_SUMMARISE)
+    drop_in = hold_back_a_week(whole)
+    no_peers = shutil.copytree(whole, folder / "baseline")
+    first = seqmon(whole, *TO_SUMMARISE)
     yield Line("province, to `summarise`", str(first), "3 min, 4 GB", first.seconds <= 180 and first.gigabytes <= 4)
-    ratio = first.seconds / small.seconds
-    yield Line("ten times the data", f"{ratio:.1f}× the time of a tenth of a province ({small})", "12×", ratio <= 12)
-    yield from _jobs("province", whole)
+    yield _growth("ten times the units, to `summarise`", small_first, first)
+    jobs = largest_jobs(whole)
 
-    for path, rows in held_back.items():
-        rows.write_csv(path)
-    later, starts = seqmon(whole, *_TO_SUMMARISE), _process_starts(folder / "tenth")
-    share = (later.seconds - starts) / (first.seconds - starts)
-    measured = f"{later}: {share:.0%} of the first run, less {shown(starts)} of starts from each"
-    yield Line("province, one more week", measured, "a third", share <= 1 / 3)
-
-    printing = seqmon(whole, "run", "--cores", "2")
-    count = len(list((whole / "reports/latest").rglob("*.pdf")))
-    yield Line(f"province, its {count:,} pages and PDFs", str(printing), "20 min", printing.seconds <= 1200)
-    yield from _jobs("province", whole, ("render_html", "render_pdf"))
-
-
-def peers(folder: Path) -> Iterator[Line]:
-    with_peers = workspace(folder / "peers", SIZES["province"])
-    without = shutil.copytree(with_peers, folder / "baseline")
-    config = without / "config/config.yaml"
+    config = no_peers / "config/config.yaml"
     config.write_text(re.sub(r"(?m)^ *(compare_with|usual_spread):.*\n", "", config.read_text()))
-    after, before = seqmon(with_peers, *_TO_SUMMARISE), seqmon(without, *_TO_SUMMARISE)
-    ratio = after.seconds / before.seconds
-    yield Line("province, with peers", f"{ratio:.2f}× the time without ({after}; {before})", "1.3×", ratio <= 1.3)
+    without = seqmon(no_peers, *TO_SUMMARISE)
+    ratio = first.seconds / without.seconds
+    yield Line("province, with peers", f"{ratio:.2f}× the time without ({without})", "1.3×", ratio <= 1.3)
+
+    drop_in()
+    yield one_more_week("province", first, seqmon(whole, *TO_SUMMARISE))
+    reports = seqmon(whole, *RUN)
+    count = len(list((whole / "reports/latest").rglob("*.pdf")))
+    yield Line(f"province, its {count:,} pages and PDFs", str(reports))
+    yield _growth("ten times the units, reports", small_reports, reports)
+    yield from (Line(f"province: {rule}", str(cost)) for rule, cost in (largest_jobs(whole) | jobs).items())
+
+
+def years(folder: Path) -> Iterator[Line]:
+    _compile(folder)
+    five, fifty = (seqmon(_repeated(workspace(folder / str(n), SIZES["demo"]), n), *RUN) for n in (1, 10))
+    yield _growth("ten times the years, from extracts to PDFs", five, fifty)
 
 
 def nation(folder: Path) -> Iterator[Line]:
-    cost = seqmon(workspace(folder, SIZES["nation"]), *_TO_SUMMARISE, "--config", "shards=10")
-    yield Line("nation, to `summarise` in 10 shards", str(cost))
-    yield from _jobs("nation", folder)
+    _compile(folder)
+    whole, shards = workspace(folder / "whole", SIZES["nation"]), ("--config", f"shards={_NATIONS_SHARDS}")
+    yield Line(f"nation, to `summarise` in {_NATIONS_SHARDS} shards", str(seqmon(whole, *TO_SUMMARISE, *shards)))
+    sample = [f"results/pdf/{part}" for part in ("authority", f"1-of-{_NATIONS_SHARDS}")]
+    reports = seqmon(whole, "run", *sample, "--cores", "2", *shards)
+    count = len(list((whole / "results/pdf").rglob("*.pdf")))
+    yield Line(f"nation, the {count:,} pages and PDFs of the authority and of the first shard", str(reports))
+    for rule, cost in largest_jobs(whole).items():
+        yield Line(f"nation: {rule}", str(cost), "2 GB", cost.gigabytes <= 2)
 
 
-def _hold_back_a_week(folder: Path) -> dict[Path, pl.DataFrame]:
-    held = {}
-    for source, column in _DATES.items():
-        last = max((folder / "data/demo" / source).iterdir())
-        rows = pl.read_csv(last, infer_schema=False)
-        late = pl.col(column) >= str(LAST_DAY - dt.timedelta(6))
-        rows.filter(~late).write_csv(last)
-        held[last.with_name("simulated-z-last-week.csv")] = rows.filter(late)
-    return held
+def _compile(folder: Path) -> None:
+    """Kernels are compiled once an installation, and not once a workspace."""
+    seqmon(workspace(folder / "warming", SIZES["demo"]), *RUN, "--until", "monitor", "compare")
 
 
-def _process_starts(done: Path) -> float:
-    """Snakemake's own start, and the imports of the five stages that follow one another."""
-    start_and_exit = "import gc, seqmon.cli.app, seqmon.pipeline.monitoring_steps; gc.freeze()"
-    imports = seconds(lambda: python(done, "-c", start_and_exit), 3)
-    return seqmon(done, *_TO_SUMMARISE).seconds + 5 * imports
+def _growth(work: str, small: Cost, large: Cost) -> Line:
+    time, memory = large.seconds / small.seconds, large.gigabytes / small.gigabytes
+    measured = f"{time:.1f}× the time and {memory:.1f}× the memory ({large}, against {small})"
+    return Line(work, measured, "11×", max(time, memory) <= 11)
 
 
-def _jobs(
-    name: str, folder: Path, rules: tuple[str, ...] = ("ingest", "score", "design", "monitor", "summarise")
-) -> Iterator[Line]:
-    for rule in rules:
-        files = [*folder.glob(f"logs/{rule}.tsv"), *folder.glob(f"logs/{rule}/*.tsv")]
-        jobs = [pl.read_csv(file, separator="\t").select("s", "max_rss").row(0) for file in files]
-        longest = Cost(max(taken for taken, _ in jobs), max(megabytes for _, megabytes in jobs) / 1000)
-        yield Line(f"{name}: `{rule}`, the largest of {len(jobs)}", str(longest))
+def _repeated(folder: Path, times: int) -> Path:
+    """Keep the three sources that arrive weekly, repeat their five years further and further back, and move the
+    baselines to the start.
+    """
+    yaml, path = YAML(), folder / "config/config.yaml"
+    config = yaml.load(path)
+    config["sources"] = {name: config["sources"][name] for name in DATES}
+    config["indicators"] = {name: own for name, own in config["indicators"].items() if own["source"] in DATES}
+    for indicator in config["indicators"].values():
+        baseline = indicator["baseline"]
+        baseline.update({key: day - dt.timedelta(weeks=WEEKS * (times - 1)) for key, day in baseline.items()})
+    yaml.dump(config, path)
+
+    for source, columns in DATES.items():
+        key = config["sources"][source]["columns"].get("id")
+        for file in list((folder / "data/demo" / source).iterdir()):
+            rows, dates = pl.read_csv(file, infer_schema=False), pl.col(columns)
+            for copy in range(1, times):
+                days = dates.str.head(10).str.to_date() - dt.timedelta(weeks=WEEKS * copy)
+                earlier = rows.with_columns(days.cast(pl.String) + dates.str.slice(10))
+                earlier = earlier.with_columns(pl.col(key) + f"-{copy}") if key else earlier
+                earlier.write_csv(file.with_stem(f"earlier-{copy}-{file.stem}"))
+    return folder

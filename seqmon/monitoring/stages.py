@@ -9,17 +9,18 @@
 """
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import polars as pl
 
 from seqmon.config.model import Config
+from seqmon.config.unit_kinds import AUTHORITY
 from seqmon.extracts.account import Account
 from seqmon.monitoring.assembly import Recipe, recipe_for
 from seqmon.monitoring.charts.look_backs import look_back
-from seqmon.monitoring.charts.path import by_chart
+from seqmon.monitoring.charts.path import ChartPath, by_chart
 from seqmon.monitoring.charts.running import UnitCharts
 from seqmon.monitoring.charts.verdicts import summarise_chart
 from seqmon.monitoring.core.cache import SolutionCache
@@ -129,7 +130,7 @@ def monitor(model: IndicatorModel, units: Iterable[Unit], limits: pl.DataFrame) 
         for name, path in own_charts.paths.items():
             chart = summarise_chart(path, limits_by_chart[name], setup.timeframe.as_of)
             charts.append((key, chart))
-            points.append(((*key, name), path.points(thin=setup.traits.by_case and chart.role == "supporting")))
+            points.append(((*key, name), _points_to_draw(setup, unit, chart, path, own_charts.signals)))
         charts += [(key, chart) for chart in look_back(setup, own_periods)]
         signals += [(key, signal) for signal in own_charts.signals]
         periods.append((key, own_periods))
@@ -143,6 +144,14 @@ def monitor(model: IndicatorModel, units: Iterable[Unit], limits: pl.DataFrame) 
     )
 
 
+def all_points(model: IndicatorModel, unit: Unit, limits: pl.DataFrame, chart: str) -> pl.DataFrame:
+    """Run a unit's charts again, and return every point of the named one. `monitor` may keep only some."""
+    key = model.key_of(unit)
+    own_limits = records_by_unit(Limit, limits.filter(**key._asdict()))[key]
+    path = model.for_unit(unit).reference.compare(unit, own_limits).paths[chart]
+    return stack(Points, UNIT, [(key, path.points())])
+
+
 def summarise(
     config: Config, scorings: Mapping[str, Scoring], units: pl.DataFrame, signals: pl.DataFrame, periods: pl.DataFrame
 ) -> Summarised:
@@ -150,6 +159,17 @@ def summarise(
     units = with_peers_change(with_ratios(with_status(config, scorings, units, signals)))
     units, funnels = with_funnels(scorings, units)
     return Summarised(units, funnels, concerns(scorings, units, periods))
+
+
+def _points_to_draw(
+    setup: Setup, unit: Unit, chart: ChartSummary, path: ChartPath, signals: Sequence[Signal]
+) -> Points:
+    """Thin a chart that moves case by case if it is drawn small, or is the authority's, with very many cases a day."""
+    if setup.traits.by_case and chart.role == "supporting":
+        return path.points(path.weekly_places())
+    if setup.traits.by_case and unit.kind == AUTHORITY.name:
+        return path.points(path.daily_places(signals))
+    return path.points()
 
 
 def _setup(config: Config, name: str, recipe: Recipe, timeframe: Timeframe, cache: SolutionCache) -> Setup:

@@ -13,6 +13,7 @@ from seqmon.extracts.own_columns import read_cells
 from seqmon.extracts.request import request_for
 from seqmon.monitoring import stages
 from seqmon.monitoring.core.regions import with_regions
+from seqmon.monitoring.core.shards import Shard
 from seqmon.monitoring.summary.evidence import Stretch, during_and_before, rows_behind
 from seqmon.pipeline.last_run import last_run
 from seqmon.pipeline.published import episode_descriptions
@@ -39,13 +40,11 @@ class Explanation:
             raise InputError(f"{signal['id']} was withdrawn, so no case is behind it now. {signal['withdrawn_cause']}")
         name, config = signal["indicator"], self._results.config
         model = stages.model_of(config, name, self._results.scorings[name])
-        batch = self._results.batch_of(signal["kind"], signal["unit"])
         self._unit = model.unit(self._results.scored(name), signal["kind"], signal["unit"])
         self._setup = model.for_unit(self._unit).setup
         self._data = model.data
-        points = self._results.monitored("points", batch, pl.col("indicator") == name).filter(
-            kind=signal["kind"], unit=signal["unit"], chart="better" if signal["level"] == "better" else "primary"
-        )
+        limits = self._results.limits(Shard.of_unit(signal["kind"], signal["unit"], config.shards))
+        points = stages.all_points(model, self._unit, limits, "better" if signal["level"] == "better" else "primary")
         self._behind = rows_behind(self._setup, self._unit, signal, points)
 
     def table(self, columns: Sequence[str] = ()) -> pl.DataFrame:

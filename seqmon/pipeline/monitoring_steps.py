@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import polars as pl
-import polars.selectors as cs
 
 from seqmon._files import CACHE, RESULTS, new_folder, replacing, write_json
 from seqmon.config.model import Config
@@ -11,6 +10,7 @@ from seqmon.config.split_names import safe_name
 from seqmon.monitoring import stages
 from seqmon.monitoring.assembly import recipe_for
 from seqmon.monitoring.core.cache import SolutionCache
+from seqmon.monitoring.core.compact import IDENTIFIERS, read_compactly
 from seqmon.monitoring.core.shards import Shard, kinds_in
 from seqmon.monitoring.core.unit import Unit
 from seqmon.monitoring.parts import IndicatorModel
@@ -32,19 +32,25 @@ def score(config: Config) -> None:
         for name, indicator in results.config.indicators.items():
             account = results.accounts[indicator.source]
             has_risks = recipe_for(indicator, config.sources[indicator.source]).traits.risk_adjusted
-            rows = _compact(results.ingested(name)) if has_risks else results.ingested(name).collect()
+            ingested = results.ingested(name)
+            rows = read_compactly(ingested.drop(IDENTIFIERS)) if has_risks else ingested.collect()
             scored, scoring = stages.score(results.config, name, rows, account, as_of)
-            scored.lazy().cast({pl.Categorical: pl.String}).sink_parquet(folder / f"{safe_name(name)}.parquet")
-            del rows, scored
+            whole = _expanded(scored, ingested) if has_risks else scored.lazy()
+            whole.sink_parquet(folder / f"{safe_name(name)}.parquet")
+            del rows, scored, whole
             (folder / f"{safe_name(name)}.json").write_text(scoring.model_dump_json(indent=2), encoding="utf-8")
             for warning in say.notices(scoring, "warning"):
                 problems.record("note", f"{name}: {warning}")
 
 
-def _compact(rows: pl.LazyFrame) -> pl.DataFrame:
-    """Read operations, which may be very many, with their repeated texts as categories to save memory."""
-    repeated = cs.string() - cs.by_name("id", "patient", require_all=False)
-    return rows.cast({repeated: pl.Categorical}).collect(engine="streaming")
+def _expanded(scored: pl.DataFrame, ingested: pl.LazyFrame) -> pl.LazyFrame:
+    """Give compactly read operations their texts and identifiers again.
+
+    Scoring keeps the rows in their order of date, and drops only those after the as-of date.
+    """
+    identifiers = ingested.select(IDENTIFIERS).head(len(scored))
+    rows = scored.lazy().cast({pl.Categorical: pl.String})
+    return pl.concat([rows, identifiers], how="horizontal") if identifiers.collect_schema() else rows
 
 
 def design(config: Config, part: str) -> None:

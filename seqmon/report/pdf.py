@@ -18,8 +18,8 @@ MISSING_PANGO = (
 _MISSING_GLYPH = re.compile(r"\.notdef glyph .*\(U\+([0-9A-F]+)\)", re.DOTALL)
 # Scripts, which hold the charts' values, play no part in print and would take time to parse.
 _SCRIPT = re.compile(r"<script\b.*?</script>", re.DOTALL)
-# This one concerns a future WeasyPrint, and the PDF is as it should be.
-_HARMLESS_WARNING = "Using fontTools instead of HarfBuzz-Subset"
+_SLOW_FONTS_WARNING = "Using fontTools instead of HarfBuzz-Subset"
+_SLOW_FONTS = "printing is slower than it need be, as HarfBuzz-Subset is missing: apt install libharfbuzz-subset0"
 _MOST_CHARACTERS_NAMED = 20
 _LONGEST_WARNING = 300
 
@@ -94,19 +94,24 @@ class _Warnings(logging.Handler):
         super().__init__(logging.WARNING)
         self._characters: set[str] = set()
         self._others: set[str] = set()
+        self._has_slow_fonts = False
 
     def emit(self, record: logging.LogRecord) -> None:
         """Keep a warning: as a character if it reports a missing glyph, and otherwise as a shortened message."""
         message = record.getMessage()
         if missing := _MISSING_GLYPH.match(message):
             self._characters.add(chr(int(missing[1], 16)))
-        elif not message.startswith(_HARMLESS_WARNING):
+        elif message.startswith(_SLOW_FONTS_WARNING):
+            self._has_slow_fonts = True
+        else:
             # An embedded image's `data:` address holds the whole image, so only its type is kept.
             message = re.sub(r"(data:[\w/+.-]*)[;,][^'\"\s]*", r"\1", message)
             self._others.add(textwrap.shorten(message, _LONGEST_WARNING, placeholder=" …"))
 
     def lines(self) -> Iterator[str]:
-        """Yield one note that lists the characters with no font, and one for each other warning."""
+        """Yield one note on slow fonts, one that lists the characters with no font, and one for each other warning."""
+        if self._has_slow_fonts:
+            yield _SLOW_FONTS
         if self._characters:
             named = [f"{character!r} (U+{ord(character):04X})" for character in sorted(self._characters)]
             listed = ", ".join(named[:_MOST_CHARACTERS_NAMED])

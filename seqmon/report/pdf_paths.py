@@ -47,7 +47,7 @@ class LongPaths:
 
 
 def _compress(stream: Any) -> None:
-    """Compress a `pydyf.Stream` now. Its own way, at zlib's highest level, takes ten times as long to save a tenth."""
+    """Compress a `pydyf.Stream` now. Its own way, at zlib's highest level, is slow on so many numbers."""
     words = (getattr(word, "data", word) for word in stream.stream)
     content = b"\n".join(word if isinstance(word, bytes) else str(word).encode() for word in words)
     stream.stream, stream.compress = [zlib.compress(content, level=4)], False

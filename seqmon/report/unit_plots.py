@@ -38,15 +38,6 @@ def with_gaps(points: pl.DataFrame, periods: pl.DataFrame) -> pl.DataFrame:
     return every.join(points, on=["chart", "date"], how="left", maintain_order="left")
 
 
-def daily_extremes(points: pl.DataFrame, signals: pl.DataFrame) -> pl.DataFrame:
-    """Keep, of CUSUMs that move case by case, only each day's point furthest from 0 and the points that signalled.
-
-    A page cannot show more, and a province's own chart has hundreds of cases a day.
-    """
-    furthest = pl.col("index").get(pl.col("statistic").abs().fill_null(0).arg_max()).over("chart", "date")
-    return points.filter((pl.col("index") == furthest) | pl.col("index").is_in(signals["index"].implode()))
-
-
 def primary(points: pl.DataFrame, signals: pl.DataFrame, chart: Row, x_label: str, worse_is_up: bool) -> Figure:
     """Draw the primary chart, which sets the unit's status, with its limits and signals.
 

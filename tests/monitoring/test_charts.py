@@ -17,4 +17,4 @@ def test_a_thinned_path_keeps_each_week_s_highest_point_its_restarts_and_where_s
     height = [(0, 0) if np.isnan(level) else (1, level) for level in levels]
     highest = {max((place for place in places if weeks[place] == week), key=height.__getitem__) for week in weeks}
     begins = {place for place in places if fresh[place] or (signal[place] and not (place and signal[place - 1]))}
-    assert (path.points(thin=True).index - 1).tolist() == sorted(highest | begins)
+    assert (path.points(path.weekly_places()).index - 1).tolist() == sorted(highest | begins)

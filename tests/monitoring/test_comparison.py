@@ -1,3 +1,4 @@
+import polars as pl
 import pytest
 
 from seqmon.monitoring.comparison.unit_sizes import compare
@@ -23,3 +24,12 @@ def test_the_comparison_does_not_depend_on_the_number_of_shards(make):
     whole = compare(run.model, run.scored.lazy())
     assert [one.size for one in whole] == ["Small", "Typical", "Large"]
     assert compare(run.model, run.scored.lazy(), 3) == whole
+
+
+def test_the_comparison_stays_the_same_through_a_monitoring_year(make):
+    rows = make.operations(1, [20, 20, 60, 60, 200], years=4)
+    runs = [make.run("operations", rows, as_of) for as_of in ("2019-03-31", "2019-11-30")]
+    spring, autumn = (compare(run.model, run.scored.lazy()) for run in runs)
+    assert spring == autumn
+    in_2018 = rows.filter(pl.col("date").dt.year() == 2018)["surgeon"].value_counts()["count"]
+    assert [one.cases for one in spring] == in_2018.sort().gather([0, 2, 4]).to_list()

@@ -3,6 +3,7 @@ import pytest
 from scipy.stats import truncnorm
 
 from seqmon import Cusum, Values
+from seqmon.monitoring.charts import estimates
 from seqmon.monitoring.charts.estimates import autocorrelated_change, independent_change
 
 
@@ -32,3 +33,14 @@ def test_intervals_at_a_signal_hold_the_truth_where_the_run_s_own_mean_overstate
         means.append(values[rested : chart.first_signal].mean())
     assert np.mean(held) > 0.9
     assert abs(np.median(sizes) - 0.5) < abs(np.median(means) - 0.5) / 2
+
+
+def test_trying_fewer_starts_in_a_very_long_stretch_gives_the_estimate_from_trying_all(monkeypatch):
+    values = np.random.default_rng(1).normal(size=20_001) + 0.1 * (np.arange(20_001) >= 15_000)
+    wanted = independent_change(values, Values(), 1)
+    monkeypatch.setattr(estimates, "_MOST_STARTS", 5000)
+    found = independent_change(values, Values(), 1)
+    assert found.start % 5 == 0
+    # The start of so small a change is itself uncertain by some hundreds of observations.
+    assert abs(found.start - wanted.start) < 100
+    assert found[1:] == pytest.approx(wanted[1:], abs=5e-4)

@@ -40,9 +40,9 @@ def copy_of(tiny, folder):
     return Tiny(folder)
 
 
-def start(tiny):
+def start(tiny, words=RUN):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    return subprocess.Popen([*SEQMON, *RUN], cwd=tiny.folder, env=ENVIRONMENT, start_new_session=True, **quiet)
+    return subprocess.Popen([*SEQMON, *words], cwd=tiny.folder, env=ENVIRONMENT, start_new_session=True, **quiet)
 
 
 def kill(process, target):
@@ -56,10 +56,10 @@ def kill(process, target):
     return process.wait() == -signal.SIGKILL
 
 
-def run_again(tiny):
+def run_again(tiny, words=RUN):
     """Returns how often it was refused first, because some of the killed run lived on."""
     for refusals in range(300):
-        result = tiny.command(*RUN)
+        result = tiny.command(*words)
         if result.returncode != 75:
             assert result.returncode == 0, result.stderr
             return refusals

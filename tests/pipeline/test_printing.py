@@ -53,3 +53,12 @@ def test_a_character_without_a_font_and_a_broken_logo_each_get_one_line(alarmed,
 
     rendering.preview(load_config(), "preview/surgeons/Ames.pdf")
     assert len(notes(capsys)) == 2
+
+
+@needs_pango
+def test_without_harfbuzz_subset_the_pdfs_are_made_with_one_line_on_what_to_install(alarmed, capsys, monkeypatch):
+    monkeypatch.setattr("weasyprint.pdf.fonts.harfbuzz_subset", None)
+    alarmed.run(pdf=True)
+    problems.show_notes()
+    assert Path("reports/latest/surgeons/Ames.pdf").exists()
+    assert capsys.readouterr().err.count("apt install libharfbuzz-subset0") == 1

@@ -2,12 +2,14 @@ import re
 import xml.etree.ElementTree as ET
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial import KDTree
 
 from seqmon import Binary, Cusum, Values
-from seqmon.report import formats, pdf
+from seqmon.report import formats, pdf, peer_plots
 from seqmon.report.axes import Axis
 from seqmon.report.readout import readout
 from seqmon.report.svg import STYLES, Figure, Layer
@@ -84,3 +86,25 @@ def test_printing_reads_nothing_from_outside_the_page(tmp_path):
     page = f'<html lang="en"><title>t</title><link rel="stylesheet" href="{sheet.as_uri()}"><p>own</p>'
     (tmp_path / "page.pdf").write_bytes(pdf.to_pdf(page))
     assert PdfReader(tmp_path / "page.pdf").pages[0].extract_text().strip() == "own"
+
+
+def test_a_units_funnel_among_thousands_leaves_out_only_markers_that_almost_coincide_with_one_that_is_drawn():
+    generator = np.random.default_rng(1)
+    places = np.column_stack([generator.gamma(4, 2, 5000), generator.gamma(8, 1 / 8, 5000)])
+    units = pl.DataFrame(places, schema=["funnel_size", "funnel_value"])
+    units = units.with_columns(unit=pl.int_range(pl.len()).cast(pl.String), funnel_band=pl.lit("within"))
+    sides = {f"{side}_{level}": 1.0 for side in ("lower", "upper") for level in ("alert", "alarm")}
+    limits = pl.DataFrame({"size": [1.0, 30.0], "centre": 1.0, "of_absence": False, **sides})
+
+    def peers(**options):
+        figure = peer_plots.funnel(units, limits, kind="surgeon", events="deaths", ratio=True, note="", **options)
+        (layer,) = (layer for layer in figure.layers if layer.style == "peer")
+        return np.column_stack([layer.x, layer.y]), figure.thinned
+
+    drawn, thinned = peers(own="0")
+    assert thinned
+    assert len(drawn) < 2500
+    distances, _ = KDTree(drawn / places.max(axis=0)).query(places[1:] / places.max(axis=0), p=np.inf)
+    assert distances.max() <= 1 / 80
+    drawn, thinned = peers()
+    assert (len(drawn), thinned) == (5000, "")

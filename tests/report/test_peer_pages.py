@@ -5,6 +5,7 @@ import datetime as dt
 import io
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,9 @@ import pytest
 from pypdf import PdfReader
 
 from seqmon.config.load import load_config
+from seqmon.monitoring.charts.path import ChartPath
+from seqmon.monitoring.core.record_tables import stack
+from seqmon.monitoring.core.records import Points
 from seqmon.pipeline.checking import describe
 from seqmon.pipeline.rendering import findings_of
 from seqmon.pipeline.results import Results
@@ -241,19 +245,15 @@ def test_page_one_stays_one_page_with_several_alarms_of_the_authority(findings, 
 
 def test_a_provinces_chart_stays_small_and_keeps_its_peak_and_its_signals():
     count = 600_000
-    index = np.arange(1, count + 1)
-    points = pl.DataFrame(
-        {
-            "index": index,
-            "date": np.datetime64("2022-01-01") + index // 550,
-            "statistic": np.random.default_rng(1).exponential(size=count),
-        }
-    ).with_columns(chart=pl.lit("primary"), upper=9.0, alert_limit=7.0, centre=0.0, lower=pl.lit(None, pl.Float64))
-    signals = points.filter(index=1234).select("index", "date", level=pl.lit("alert"))
-    kept = unit_plots.daily_extremes(points, signals)
+    path = ChartPath.blank(np.datetime64("2022-01-01") + np.arange(1, count + 1) // 550)
+    path.statistic[:] = np.random.default_rng(1).exponential(size=count)
+    path.upper[:], path.alert_limit[:], path.centre[:] = 9, 7, 0
+    alert = SimpleNamespace(index=1234)
+    kept = stack(Points, ["chart"], [(["primary"], path.points(path.daily_places([alert])))])
+    signals = kept.filter(index=alert.index).select("index", "date", level=pl.lit("alert"))
     figure = unit_plots.primary(kept, signals, {"procedure": "cusum", "title": "CUSUM"}, "Date", worse_is_up=True)
-    assert len(kept) <= points["date"].n_unique() + 1
-    assert kept["statistic"].max() == points["statistic"].max()
+    assert len(kept) == len(np.unique(path.dates)) + 1
+    assert kept["statistic"].max() == path.statistic.max()
     assert "Alert" in dict(figure.key)
     assert len(figure.svg) < 25_000
 

@@ -81,7 +81,9 @@ def test_the_published_cardiac_model_gives_the_known_expected_deaths_and_first_s
     assert status.select("cases", "observed", pl.col("expected").round(3)).rows() == [
         *((264, 40, 25.090), (594, 29, 42.188), (338, 29, 30.174))
     ]
-    charts = pl.read_parquet("results/monitor/*/charts-*.parquet").filter(pl.col("role").is_in(["primary", "supporting"]))
+    charts = pl.read_parquet("results/monitor/*/charts-*.parquet").filter(
+        pl.col("role").is_in(["primary", "supporting"])
+    )
     first = (
         charts.filter(pl.col("unit").is_in(["2", "3", "7"]))
         .drop_nulls("first_index")

@@ -20,6 +20,8 @@ _FINE_GRID_POINTS = 48
 # Sizes whose log density is this far below the greatest hold nothing of the posterior.
 _NEGLIGIBLE_LOG_DENSITY = 10.0
 _LARGEST_LOG_ODDS = 25.0
+# The posterior has a cell for each size and start, and a nation's own chart has millions of observations.
+_MOST_STARTS = 100_000
 
 
 class Estimate(NamedTuple):
@@ -42,14 +44,21 @@ def independent_change(observed: Floats, law: ScalarLaw, sign: int, baseline_err
     """Estimate a change among independent observations, as a log odds ratio or a shift in standard deviations.
 
     `sign` is 1 for a rise and −1 for a fall. `baseline_error` is the standard error of the law's own level, in the
-    same units as the change, and widens the interval.
+    same units as the change, and widens the interval. In a very long stretch, only evenly spaced starts are tried.
     """
+    spacing = math.ceil(len(observed) / _MOST_STARTS)
+    starts = np.arange(0, len(observed), spacing)
+
+    def between_starts(effect: float) -> Floats:
+        ratios = law.log_likelihood_ratio(observed, effect)
+        return np.add.reduceat(np.nan_to_num(ratios), starts) if spacing > 1 else ratios
 
     def log_likelihood_ratios(sizes: Floats) -> Floats:
         effects = sizes if law.effect == "shift" else np.exp(np.clip(sizes, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS))
-        return _sums_to_the_end(np.array([law.log_likelihood_ratio(observed, effect) for effect in effects]))
+        return _sums_to_the_end(np.array([between_starts(effect) for effect in effects]))
 
-    return _posterior_estimate(log_likelihood_ratios, sign, baseline_error)
+    estimate = _posterior_estimate(log_likelihood_ratios, sign, baseline_error)
+    return estimate._replace(start=int(starts[estimate.start]))
 
 
 def autocorrelated_change(errors: Floats, first: Floats, later: Floats, sign: int, baseline_error: float) -> Estimate:

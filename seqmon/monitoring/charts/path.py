@@ -12,7 +12,7 @@ import numpy as np
 from seqmon._arrays import Booleans, Floats, Integers
 from seqmon.monitoring.core.calendar import Days, Span
 from seqmon.monitoring.core.choices import procedure_of
-from seqmon.monitoring.core.records import Limit, Points
+from seqmon.monitoring.core.records import Limit, Points, Signal
 from seqmon.monitoring.core.views import Series
 from seqmon.procedures import Vlad
 from seqmon.procedures.base import Sequential
@@ -83,11 +83,10 @@ class ChartPath:
         starts = np.flatnonzero((self.fresh | follows_limit)[: place + 1])
         return slice(int(starts[-1]), place + 1)
 
-    def points(self, *, thin: bool) -> Points:
-        """Return the points to draw: all, or if `thin` each week's highest, the restarts and where signals begin."""
-        kept = self._thinned_places() if thin else np.arange(len(self.dates))
+    def points(self, kept: Integers | slice = slice(None)) -> Points:
+        """Return the points to draw: those at these places, or else all."""
         return Points(
-            index=kept + 1,
+            index=np.arange(1, len(self.dates) + 1)[kept],
             date=self.dates[kept],
             statistic=self.statistic[kept],
             lower=self.lower[kept],
@@ -98,22 +97,29 @@ class ChartPath:
             fresh=self.fresh[kept],
         )
 
-    def _thinned_places(self) -> Integers:
+    def weekly_places(self) -> Integers:
         """Return the places of each week's highest point, of each restart, and of the first of each run of signals."""
         kept = self.fresh | self.signal
         kept[1:] &= self.fresh[1:] | ~self.signal[:-1]
-        _mark_weekly_highest(self.dates.view(np.int64) // 7, self.levels, kept)
+        _mark_highest(self.dates.view(np.int64) // 7, self.levels, kept)
+        return np.flatnonzero(kept)
+
+    def daily_places(self, signals: Sequence[Signal]) -> Integers:
+        """Return the places of each day's point that is furthest from 0, and of these signals."""
+        kept = np.zeros(len(self.dates), bool)
+        kept[[signal.index - 1 for signal in signals]] = True
+        _mark_highest(self.dates.view(np.int64), np.abs(self.statistic), kept)
         return np.flatnonzero(kept)
 
 
 @compiled
-def _mark_weekly_highest(weeks: Integers, levels: Floats, kept: Booleans) -> None:
-    """Set `kept` at the first of each week's highest levels. `weeks` must be sorted, and NaN counts as lowest."""
+def _mark_highest(periods: Integers, levels: Floats, kept: Booleans) -> None:
+    """Set `kept` at the first of each period's highest levels. `periods` must be sorted, and NaN counts as lowest."""
     best = 0
-    for place in range(len(weeks)):
+    for place in range(len(periods)):
         if levels[place] > levels[best] or (np.isnan(levels[best]) and not np.isnan(levels[place])):
             best = place
-        if place + 1 == len(weeks) or weeks[place + 1] != weeks[place]:
+        if place + 1 == len(periods) or periods[place + 1] != periods[place]:
             kept[best] = True
             best = place + 1
 

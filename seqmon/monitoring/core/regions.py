@@ -22,7 +22,8 @@ def with_regions(rows: pl.DataFrame, units: Units) -> pl.DataFrame:
     """Give an indicator's ingested rows a `region` column, unless none of their hospitals is in a region."""
     if not units.regions:
         return rows
-    regions = rows.select(region_of(pl.col(HOSPITAL.name), units).alias(REGION.name)).to_series()
+    region = region_of(pl.col(HOSPITAL.name), units).cast(rows.schema[HOSPITAL.name]).alias(REGION.name)
+    regions = rows.lazy().select(region).collect(engine="streaming").to_series().rechunk()
     return rows.with_columns(regions) if regions.count() else rows
 
 

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
 import polars as pl
 
-from seqmon._arrays import Floats
+from seqmon._arrays import Floats, places_of
+from seqmon.config.unit_kinds import AUTHORITY, UNIT_KINDS
 from seqmon.monitoring.core.calendar import DAY, Calendar, Days, Span
+from seqmon.monitoring.core.compact import read_compactly
 from seqmon.monitoring.core.shards import Shard, kinds_in
 from seqmon.monitoring.core.states import KNOWN_STATES, State, StateCodes, in_state, state_codes
 
@@ -61,10 +62,7 @@ class Unit:
         return [year for year in calendar.years if year.stop > first_day]
 
     def _rows_in_state(self, *states: State) -> pl.DataFrame:
-        places = np.flatnonzero(in_state(self.states, *states))
-        # The rows are usually consecutive, and a slice needs no copy.
-        are_consecutive = len(places) and np.ptp(places) < len(places)
-        return self.rows[places[0] : places[-1] + 1] if are_consecutive else self.rows[places]
+        return self.rows[places_of(in_state(self.states, *states))]
 
 
 def split_into_units(rows: pl.LazyFrame, shard: Shard) -> Iterator[Unit]:
@@ -73,7 +71,10 @@ def split_into_units(rows: pl.LazyFrame, shard: Shard) -> Iterator[Unit]:
         if codes := shard.codes(rows, kind):
             # What is expected of a case among the units of another kind is of no use here.
             others = [f"^(expected|foreseen|sd):{other}$" for other in kinds_in(rows) if other != kind]
-            own = rows.filter(pl.col(kind).is_in(codes)).select(pl.exclude(others)).collect(engine="streaming")
-            parts = own.partition_by(kind, as_dict=True) if codes[1:] else {(codes[0],): own}
-            del own
+            own = rows.filter(pl.col(kind).is_in(codes)).select(pl.exclude(others))
+            if kind == AUTHORITY.name:
+                # The authority has every case, and its charts use no more than the outcome and the risk.
+                yield Unit(kind, codes[0], read_compactly(own.drop(*UNIT_KINDS, "near_miss", "days", strict=False)))
+                continue
+            parts = own.collect(engine="streaming").partition_by(kind, as_dict=True)
             yield from (Unit(kind, code, parts.pop((code,))) for code in codes)

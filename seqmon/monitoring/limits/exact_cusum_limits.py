@@ -105,7 +105,10 @@ class ExactCusumLimits:
     """Gives a unit's spread about its peers on a day, or None while it is compared with the baseline."""
 
     def limits(self, unit: Unit) -> list[Limit]:
-        """Return the limits of all the unit's charts, and of the VLAD that redraws a primary CUSUM as `lives`."""
+        """Return the limits of all the unit's charts, and of the VLAD that redraws a primary CUSUM as `lives`.
+
+        The authority has no VLAD, as its report draws none.
+        """
         if not self.fit.phases:
             return []
         primary, better, *others = self.setup.charts
@@ -119,6 +122,7 @@ class ExactCusumLimits:
             *(
                 replace(limit, chart="lives", role="companion", procedure=Vlad.name, alert_limit=None)
                 for limit in alarm_limits
+                if unit.kind != AUTHORITY.name
             ),
             *self.simulated.limits_of(unit, [chart for chart in others if chart.role == "supporting"]),
         ]

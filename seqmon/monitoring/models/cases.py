@@ -19,7 +19,9 @@ def with_states(setup: Setup, rows: pl.DataFrame) -> pl.DataFrame:
     A case is pending while its follow-up lasts, and for as long as its outcome in `events` is empty.
     """
     pending = (pl.col("date") > setup.timeframe.known_to) | pl.col("events").is_null()
-    return rows.filter(pl.col("date") <= setup.timeframe.as_of).with_columns(setup.calendar.state(pending), cases=1.0)
+    # The rows are in order of date, and a slice of them needs no copy.
+    so_far = rows.head(int((rows["date"] <= setup.timeframe.as_of).sum()))
+    return so_far.with_columns(setup.calendar.state(pending), cases=1.0)
 
 
 class MonthlyTotals:

@@ -68,21 +68,22 @@ class Operations:
 
 
 def series_of_operations(setup: Setup, unit: Unit, near_miss: NearMissModel | None) -> dict[View, Series]:
-    """Return the unit's monitored operations as `cases`, `months` and `gaps`, and given a model as `pairs` too."""
+    """Return the unit's monitored operations as `cases` and `gaps`, and as `months` and `pairs` if they are used."""
     dates, events, risks = (unit.monitored[name].to_numpy() for name in ("date", "events", "risk"))
     series: dict[View, Series] = {"cases": Series(dates, events, Binary(risks))}
 
-    # A month is judged on its last day, once it is whole.
-    month_ends = (dates.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
-    is_whole = month_ends <= np.datetime64(setup.timeframe.known_to)
-    months, month_of_case = np.unique(month_ends[is_whole], return_inverse=True)
-    counts = np.bincount(month_of_case, events[is_whole], len(months)).astype(np.float64)
-    series["months"] = Series(months, counts, PooledCounts(risks[is_whole], month_of_case, periods=len(months)))
+    if setup.uses("months"):
+        # A month is judged on its last day, once it is whole.
+        month_ends = (dates.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
+        is_whole = month_ends <= np.datetime64(setup.timeframe.known_to)
+        months, month_of_case = np.unique(month_ends[is_whole], return_inverse=True)
+        counts = np.bincount(month_of_case, events[is_whole], len(months)).astype(np.float64)
+        series["months"] = Series(months, counts, PooledCounts(risks[is_whole], month_of_case, periods=len(months)))
 
     adverse_events = adverse(events, setup.indicator.better)
     adverse_risks = adverse(risks, setup.indicator.better)
     series["gaps"] = Series(dates, adverse_events, Binary(adverse_risks))
-    if near_miss:
+    if near_miss and setup.uses("pairs"):
         pairs = np.column_stack([unit.monitored["near_miss"].to_numpy(), adverse_events])
         series["pairs"] = Series(dates, pairs, near_miss.law(adverse_risks))
     return series

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from seqmon._arrays import Booleans, Floats, Integers
+from seqmon._arrays import Booleans, Floats, Integers, places_of
 from seqmon.monitoring.peers.curves import Curve, Window
 from seqmon.monitoring.peers.groups import PastCases
 from seqmon.procedures.kernel import compiled
@@ -31,26 +31,17 @@ class CasesInReach:
 
     def take(self, kept: Booleans) -> Self:
         """Return some of these rows."""
-        places = np.flatnonzero(kept)
+        places = places_of(kept)
         return type(self)(**{field.name: getattr(self, field.name)[places] for field in fields(self)})
 
     def past(self, units: int, log_odds: Floats) -> PastCases:
         """Add up the history for each of so many units, and for each class of case. The classes have these log odds."""
-        cells = self.unit * len(log_odds) + self.classes
-
-        def totals(values: Floats, days: int) -> Floats:
-            kept = (self.day < 0) & (self.day >= -days)
-            sums = np.bincount(cells[kept], values[kept], units * len(log_odds))
-            return sums.astype(np.float64).reshape(units, len(log_odds))
-
+        totals = np.zeros((4, units, len(log_odds)))
+        _add_by_class(totals, self.day, self.unit, self.classes, self.cases, self.observed)
+        cases, observed, squares, last_year = totals
         days_covered = min(max(-int(self.day.min(initial=0)), 1), YEAR)
-        return PastCases(
-            log_odds=log_odds,
-            cases=totals(self.cases, HISTORY_DAYS),
-            observed=totals(self.observed, HISTORY_DAYS),
-            squares=totals(self.observed**2, HISTORY_DAYS),
-            last_year=totals(self.cases, YEAR) * (YEAR / days_covered),
-        )
+        last_year *= YEAR / days_covered
+        return PastCases(log_odds=log_odds, cases=cases, observed=observed, squares=squares, last_year=last_year)
 
 
 class Windows:
@@ -74,6 +65,19 @@ class Windows:
         start = np.searchsorted(held, held[stop] - information, side="right") - 1
         start = np.maximum(start, np.maximum(stop - YEAR, 0))
         return Window._make(totals[stop] - totals[start] for totals in self._before)
+
+
+@compiled
+def _add_by_class(
+    totals: Floats, day: Integers, unit: Integers, classes: Integers, cases: Floats, observed: Floats
+) -> None:
+    """Add the history's cases, outcomes, squared outcomes and last year's cases to `totals[total, unit, class]`."""
+    for row in range(len(day)):
+        if -HISTORY_DAYS <= day[row] < 0:
+            totals[0, unit[row], classes[row]] += cases[row]
+            totals[1, unit[row], classes[row]] += observed[row]
+            totals[2, unit[row], classes[row]] += observed[row] ** 2
+            totals[3, unit[row], classes[row]] += cases[row] if day[row] >= -YEAR else 0.0
 
 
 @compiled

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from seqmon._arrays import Booleans, Floats
+from seqmon._arrays import Booleans, Floats, Integers
 from seqmon.monitoring.core.calendar import Span
 from seqmon.monitoring.core.setup import Setup
 from seqmon.monitoring.core.states import KNOWN_STATES, in_state, state_codes
@@ -57,9 +57,10 @@ class PeerLevels:
         self._curve = curve
         self._codes = rows[units].drop_nulls().unique().sort().to_list()
         self._unit = rows[units].cast(pl.Enum(self._codes)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
-        self._dates = rows["date"].to_numpy()
-        self._days = setup.calendar.day_numbers(self._dates).astype(np.int32)
-        self._known_cases = np.nan_to_num(rows["cases"].to_numpy()) * in_state(state_codes(rows), *KNOWN_STATES)
+        self._dates = rows["date"]
+        self._days = setup.calendar.day_numbers(self._dates.to_numpy()).astype(np.int32)
+        self._cases = rows["cases"].to_numpy()
+        self._is_known = in_state(state_codes(rows), *KNOWN_STATES) & ~np.isnan(self._cases)
         self._wait = setup.indicator.follow_up_days + setup.indicator.reporting_lag
 
         self.expected, self.foreseen = np.full((2, len(rows)), np.nan)
@@ -94,24 +95,25 @@ class PeerLevels:
         # A new baseline is not settled until its last outcomes are known. Any other year is settled as it begins.
         has_new_baseline = calendar.phase_on(year.start).start == year.start
         history_stop = int(calendar.day_numbers(year.start)) - (0 if has_new_baseline else self._wait)
-        has_begun = self._dates >= np.datetime64(start)
-        in_reach = (has_begun | (self._days >= history_stop - HISTORY_DAYS)) & (self._dates < np.datetime64(stop))
-        places = np.flatnonzero(in_reach & (self._unit >= 0))
+        has_begun = (self._dates >= start).to_numpy()
+        in_reach = (has_begun | (self._days >= history_stop - HISTORY_DAYS)) & (self._dates < stop).to_numpy()
+        places = np.flatnonzero(in_reach & (self._unit >= 0)).astype(np.int32)
 
-        rounded = pl.Series(np.rint(_CLASSES_PER_LOG_ODDS * outcomes.log_odds[places]))
-        steps = rounded.unique().sort().to_numpy()
-        classes = np.searchsorted(steps, rounded.to_numpy()).astype(np.int32)
-        cases = self._known_cases[places] * ~np.isnan(outcomes.observed[places])
+        log_odds, classes = _classes(outcomes.log_odds[places])
+        cases = self._cases[places]
+        observed = outcomes.observed[places]
+        cases[~self._is_known[places] | np.isnan(observed)] = 0
+        observed[cases <= 0] = 0
         rows = CasesInReach(
             places=places,
             unit=self._unit[places],
             day=self._days[places] - history_stop,
             classes=classes,
             cases=cases,
-            observed=np.where(cases > 0, outcomes.observed[places], 0),
+            observed=observed,
             served=has_begun[places],
         )
-        return rows, steps / _CLASSES_PER_LOG_ODDS
+        return rows, log_odds
 
     def _store(self, rows: CasesInReach, windows: Windows, curve: Curve, outcomes: Outcomes) -> None:
         """Store what the peers' curve, at the level of their windows, leads one to expect of these rows."""
@@ -121,6 +123,13 @@ class PeerLevels:
         if not self._setup.traits.has_events:
             window = windows.ending_on(rows.day, _VALUES_FOR_A_STANDARD_DEVIATION)
             self.sd[rows.places] = outcomes.sd * standard_deviation(window.cases, window.observed, window.squares)
+
+
+def _classes(log_odds: Floats) -> tuple[Floats, Integers]:
+    """Round these log odds into classes. Return each class's log odds, in order, and each row's class."""
+    rounded = np.rint(_CLASSES_PER_LOG_ODDS * log_odds)
+    steps = np.unique(rounded)
+    return steps / _CLASSES_PER_LOG_ODDS, np.searchsorted(steps, rounded).astype(np.int32)
 
 
 def _units_left_out_together(past: PastCases) -> list[Booleans]:

@@ -61,7 +61,9 @@ def peer_notices(setup: Setup, fit: PeersFit, rows: pl.DataFrame) -> Iterator[No
     """
     if not setup.calendar.years:
         return
-    recent = rows.filter(pl.col("date") >= setup.calendar.years[-1].start - 365 * DAY)
+    recent = rows.select("date", *separate_kinds_in(rows)).filter(
+        pl.col("date") >= setup.calendar.years[-1].start - 365 * DAY
+    )
     groups_of_kind = {}
     for kind in map(UNIT_KINDS.__getitem__, separate_kinds_in(rows)):
         latest = (fit.group_on(kind.name, code) for code in recent[kind.name].drop_nulls().unique())

@@ -114,9 +114,19 @@ def fit_peer_risks(setup: Setup, rows: pl.DataFrame) -> Fitted:
         )
         groups[kind] = peers.groups
         for name, risks in (("expected", peers.expected), ("foreseen", peers.foreseen)):
-            columns[f"{name}:{kind}"] = pl.coalesce(pl.Series(risks, nan_to_null=True), "risk")
+            columns[f"{name}:{kind}"] = _or_else(risks, scored["risk"])
+        del peers, risks
     fit = PeersFit(baseline=baseline, authority=baseline, groups=groups)
     return Fitted(scored.with_columns(WITH_AUTHORITY, **columns), fit, [*found, *peer_notices(setup, fit, scored)])
+
+
+def _or_else(risks: Floats, model_risks: pl.Series) -> pl.Series:
+    """Return the peers' risks with the model's in place of NaN. Nothing is copied, since there may be very many."""
+    unknown = np.isnan(risks)
+    if unknown.all():
+        return model_risks
+    np.copyto(risks, model_risks.to_numpy(), where=unknown)
+    return pl.Series(risks)
 
 
 def _without_margins(lives: ChartPath, margins: Floats) -> ChartPath:

@@ -54,7 +54,6 @@ def _main_figures(findings: Findings, unit: Row) -> Iterator[Figure]:
         main_points = points.filter(pl.col("chart").is_in(["primary", "better"]))
         points = unit_plots.with_gaps(main_points, findings.periods(unit))
     elif unit["kind"] == AUTHORITY.name:
-        points = unit_plots.daily_extremes(points, signals)
         thinned = "Each day's furthest point from 0, and the signals"
     if len(points.filter(chart="lives")):
         yield replace(unit_plots.vlad(points, signals, findings.events(name), lower_is_better), thinned=thinned)
