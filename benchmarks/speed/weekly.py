@@ -49,9 +49,7 @@ def province(folder: Path) -> Iterator[Line]:
     yield _growth("ten times the units, to `summarise`", small_first, first)
     jobs = largest_jobs(whole)
 
-    config = no_peers / "config/config.yaml"
-    config.write_text(re.sub(r"(?m)^ *(compare_with|usual_spread):.*\n", "", config.read_text()))
-    without = seqmon(no_peers, *TO_SUMMARISE)
+    without = seqmon(_without_peers(no_peers), *TO_SUMMARISE)
     ratio = first.seconds / without.seconds
     yield Line("province, with peers", f"{ratio:.2f}× the time without ({without})", "1.3×", ratio <= 1.3)
 
@@ -80,6 +78,15 @@ def nation(folder: Path) -> Iterator[Line]:
     yield Line(f"nation, the {count:,} pages and PDFs of the authority and of the first shard", str(reports))
     for rule, cost in largest_jobs(whole).items():
         yield Line(f"nation: {rule}", str(cost), "2 GB", cost.gigabytes <= 2)
+    seqmon(_without_peers(whole), *RUN, "--until", "score", *shards)
+    cost = largest_jobs(whole)["score"]
+    yield Line("nation: score, without peers", str(cost), "2 GB", cost.gigabytes <= 2)
+
+
+def _without_peers(folder: Path) -> Path:
+    config = folder / "config/config.yaml"
+    config.write_text(re.sub(r"(?m)^ *(compare_with|usual_spread):.*\n", "", config.read_text()))
+    return folder
 
 
 def _compile(folder: Path) -> None:

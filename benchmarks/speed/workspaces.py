@@ -11,6 +11,7 @@ from benchmarks.speed.timing import ROOT, Cost, Line
 from seqmon._files import remove
 from seqmon.demo.extracts import write_extracts
 from seqmon.demo.world import LAST_DAY, Size
+from seqmon.monitoring.core.shards import Shard
 
 RUN = ("run", "--cores", "2")
 TO_SUMMARISE = (*RUN, "--until", "summarise")
@@ -62,6 +63,8 @@ def largest_jobs(folder: Path) -> dict[str, Cost]:
     for file in sorted(folder.glob("logs/**/*.tsv"), key=lambda file: file.stat().st_mtime):
         rule = file.relative_to(folder / "logs").parts[0].removesuffix(".tsv")
         rule += " of the authority" * (file.stem == "authority")
+        if rule in ("design", "monitor") and Shard.named(file.stem).holds("authority", "authority"):
+            rule += " of the shard with the authority"
         jobs.setdefault(rule, []).append(pl.read_csv(file, separator="\t").select("s", "max_rss").row(0))
     # Snakemake counts memory in mebibytes.
     return {rule: Cost(max(s for s, _ in own), max(m for _, m in own) * 2**20 / 1e9) for rule, own in jobs.items()}

@@ -81,7 +81,7 @@ class Explanation:
         """The `file` and `row` of each extract's row that counts, with its `place` among those behind the signal."""
         behind = self._behind.with_row_index("place")
         if self._setup.traits.by_case:
-            return behind.select("place", "file", "row")
+            return behind.select("place", pl.col("file").cast(pl.String), "row")
         rows = with_regions(self._results.origins(self._setup.name), self._results.config.units)
         if self._unit.kind != AUTHORITY.name and len(rows):
             rows = rows.filter(pl.col(self._unit.kind) == self._unit.code)

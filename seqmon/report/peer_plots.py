@@ -74,7 +74,7 @@ def funnel(
     thinned = ""
     if own and len(others) > _MOST_OTHERS:
         # Each unit's page would otherwise grow with the number of units, and all the pages with its square.
-        cell = [(_CELLS * pl.col(name) / pl.col(name).abs().max()).round() for name in ("funnel_size", "funnel_value")]
+        cell = [(pl.col(name) / pl.col(name).abs().max() * _CELLS).round() for name in ("funnel_size", "funnel_value")]
         others = others.filter(pl.struct(cell).is_first_distinct())
         thinned = "Of other units whose markers would almost coincide, only one"
     layers.append(line(others_label, "peer", others, "funnel_value", "funnel_size"))

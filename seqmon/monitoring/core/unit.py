@@ -8,9 +8,7 @@ from functools import cached_property
 import polars as pl
 
 from seqmon._arrays import Floats, places_of
-from seqmon.config.unit_kinds import AUTHORITY, UNIT_KINDS
 from seqmon.monitoring.core.calendar import DAY, Calendar, Days, Span
-from seqmon.monitoring.core.compact import read_compactly
 from seqmon.monitoring.core.shards import Shard, kinds_in
 from seqmon.monitoring.core.states import KNOWN_STATES, State, StateCodes, in_state, state_codes
 
@@ -72,9 +70,5 @@ def split_into_units(rows: pl.LazyFrame, shard: Shard) -> Iterator[Unit]:
             # What is expected of a case among the units of another kind is of no use here.
             others = [f"^(expected|foreseen|sd):{other}$" for other in kinds_in(rows) if other != kind]
             own = rows.filter(pl.col(kind).is_in(codes)).select(pl.exclude(others))
-            if kind == AUTHORITY.name:
-                # The authority has every case, and its charts use no more than the outcome and the risk.
-                yield Unit(kind, codes[0], read_compactly(own.drop(*UNIT_KINDS, "near_miss", "days", strict=False)))
-                continue
             parts = own.collect(engine="streaming").partition_by(kind, as_dict=True)
             yield from (Unit(kind, code, parts.pop((code,))) for code in codes)

@@ -9,13 +9,15 @@ import numpy as np
 import polars as pl
 
 from seqmon._arrays import Floats
+from seqmon.config.unit_kinds import AUTHORITY
 from seqmon.monitoring.charts.estimates import Estimate, independent_change
 from seqmon.monitoring.core.adverse import adverse
+from seqmon.monitoring.core.compact import read_compactly
 from seqmon.monitoring.core.normal import Z_95
 from seqmon.monitoring.core.notices import Notice
 from seqmon.monitoring.core.records import PeriodTotals
 from seqmon.monitoring.core.setup import Setup
-from seqmon.monitoring.core.shards import Shard
+from seqmon.monitoring.core.shards import Shard, kinds_in
 from seqmon.monitoring.core.unit import Unit, split_into_units
 from seqmon.monitoring.core.views import ADVERSE_VIEWS, Series, View
 from seqmon.monitoring.models.cases import MonthlyTotals, with_states
@@ -55,7 +57,11 @@ class Operations:
 
     def units(self, scored: pl.LazyFrame, shard: Shard) -> Iterator[Unit]:
         """Yield a shard's units, each with its own operations."""
-        return split_into_units(scored, shard)
+        for code in shard.codes(scored, AUTHORITY.name) if AUTHORITY.name in kinds_in(scored) else ():
+            # The authority has every operation, and its charts use no more than the outcome and the model's risk.
+            needed = scored.drop(*kinds_in(scored), "^(near_miss|days|expected:.*|foreseen:.*)$")
+            yield Unit(AUTHORITY.name, code, read_compactly(needed))
+        yield from split_into_units(scored.drop(AUTHORITY.name, strict=False), shard)
 
     def periods(self, unit: Unit) -> PeriodTotals:
         """Return the unit's events by month, with a 95% range from the normal approximation to their total."""
