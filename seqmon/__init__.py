@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from seqmon.outcomes import *  # noqa: F403
     from seqmon.procedures import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _provide_user_cache()
 

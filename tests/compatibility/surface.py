@@ -12,6 +12,7 @@ from docs.build_library import is_public
 from seqmon.cli.app import app
 from seqmon.config.model import Config
 from seqmon.monitoring.summary.status import STATUS_COLUMNS
+from seqmon.pipeline import explaining
 from seqmon.procedures.registry import PROCEDURES, parameters_of
 from tests.pipeline.tiny import ROOT
 
@@ -77,7 +78,8 @@ def surface():
         path.read_text(encoding="utf-8") for path in (ROOT / "Snakefile", *ROOT.glob("workflow/rules/*.smk"))
     )
     lines |= {f"rule {name}" for name in re.findall(r"(?m)^rule (\w+):", rules)}
-    return lines | {f"status.csv {column} at {place}" for place, column in enumerate(STATUS_COLUMNS)}
+    tables = {"status.csv": STATUS_COLUMNS, "explain --csv": explaining.COLUMNS}
+    return lines | {f"{name} {column} at {place}" for name in tables for place, column in enumerate(tables[name])}
 
 
 if __name__ == "__main__":
