@@ -41,7 +41,7 @@ def as_floats(numbers: Numbers, name: str) -> Floats:
         raise InputError(f"{name} must be numbers: {error}") from None
 
 
-def places_of(kept: Booleans) -> slice | Integers:
+def places_where(kept: Booleans) -> slice | Integers:
     """Return the places where a mask is true: as a slice if they are consecutive, since a slice needs no copy."""
     first, count = int(kept.argmax()) if len(kept) else 0, int(np.count_nonzero(kept))
     return slice(first, first + count) if kept[first : first + count].all() else np.flatnonzero(kept)

@@ -1,11 +1,13 @@
 """Adds the result of each source's query to its files, as a dated extract that appears complete or not at all."""
 
-import codecs
 import datetime as dt
+import math
 import os
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from seqmon._files import file_digest, flush, nearest_existing
 from seqmon.config.database import Database
@@ -91,14 +93,13 @@ def _fetch_source(database: Database, patterns: Sequence[str]) -> str:
 def _read_query(file: Path) -> str:
     """Read a query in UTF-8, or in UTF-16 as SQL Server's editor may save it."""
     try:
-        content = file.read_bytes()
-        is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        query = content.decode("utf-16" if is_utf16 else "utf-8-sig")
+        # A query is not prose, so it is not judged by how much it looks like some.
+        text = from_bytes(file.read_bytes(), cp_isolation=["utf_8", "utf_16"], threshold=math.inf).best()
     except OSError as error:
         raise InputError(f"{shortened(str(file))}: {error.strerror}. `query` should name a file of SQL.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{file}: it is not UTF-8 text. Save it as UTF-8.") from None
-    if not query.strip():
+    if text is None:
+        raise InputError(f"{file}: it is not UTF-8 text. Save it as UTF-8.")
+    if not (query := str(text)).strip():
         raise InputError(f"{file}: the file is empty. It should hold one SELECT.")
     return query
 

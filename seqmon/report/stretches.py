@@ -13,6 +13,7 @@ from seqmon.config.unit_kinds import AUTHORITY
 from seqmon.monitoring.core.calendar import add_months
 from seqmon.monitoring.core.states import MONITORED
 from seqmon.monitoring.core.views import CASE_VIEWS
+from seqmon.monitoring.summary.evidence import is_behind
 from seqmon.report.findings import Findings, Row
 
 Course = Literal["latest", "continuing", "smaller", "too_soon", "unknown", "eased", "stopped"]
@@ -56,17 +57,11 @@ def during(findings: Findings, signals: pl.DataFrame, rows: pl.DataFrame) -> pl.
     first, last = signals.row(0, named=True), signals.row(-1, named=True)
     indicator = findings.config.indicators[first["indicator"]]
     view = findings.scorings[first["indicator"]].primary_view
-    if view in CASE_VIEWS:
-        return rows.filter(MONITORED, MONITORED.cum_sum().is_between(first["began_index"], last["index"]))
-    began = first["began"] or first["date"]
+    behind = rows.filter(is_behind(view, indicator.follow_up_days, first, last))
     if view != "days":
-        start = began.replace(day=1) if view == "months" else began
-        return rows.filter(MONITORED, pl.col("date").is_between(start, last["date"]))
-    # A chart of days counts an event when it happens, which may be a whole follow-up after its operation.
-    start = began - dt.timedelta(indicator.follow_up_days)
-    at_risk = rows.filter(MONITORED | _PENDING, pl.col("date").is_between(start, last["date"]))
+        return behind
     # A case whose outcome is still unknown has had no adverse event so far.
-    return at_risk.with_columns(pl.col("events").fill_null(int(indicator.better == "higher")))
+    return behind.with_columns(pl.col("events").fill_null(int(indicator.better == "higher")))
 
 
 def after(findings: Findings, signals: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:

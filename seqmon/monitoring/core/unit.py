@@ -7,7 +7,7 @@ from functools import cached_property
 
 import polars as pl
 
-from seqmon._arrays import Floats, places_of
+from seqmon._arrays import Floats, places_where
 from seqmon.monitoring.core.calendar import DAY, Calendar, Days, Span
 from seqmon.monitoring.core.shards import Shard, kinds_in
 from seqmon.monitoring.core.states import KNOWN_STATES, State, StateCodes, in_state, state_codes
@@ -60,7 +60,7 @@ class Unit:
         return [year for year in calendar.years if year.stop > first_day]
 
     def _rows_in_state(self, *states: State) -> pl.DataFrame:
-        return self.rows[places_of(in_state(self.states, *states))]
+        return self.rows[places_where(in_state(self.states, *states))]
 
 
 def split_into_units(rows: pl.LazyFrame, shard: Shard) -> Iterator[Unit]:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from seqmon._arrays import Booleans, Floats, Integers, places_of
+from seqmon._arrays import Booleans, Floats, Integers, places_where
 from seqmon.monitoring.peers.curves import Curve, Window
 from seqmon.monitoring.peers.groups import PastCases
 from seqmon.procedures.kernel import compiled
@@ -31,7 +31,7 @@ class CasesInReach:
 
     def take(self, kept: Booleans) -> Self:
         """Return some of these rows."""
-        places = places_of(kept)
+        places = places_where(kept)
         return type(self)(**{field.name: getattr(self, field.name)[places] for field in fields(self)})
 
     def past(self, units: int, log_odds: Floats) -> PastCases:

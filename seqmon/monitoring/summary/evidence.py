@@ -1,6 +1,5 @@
 """The cases or periods behind one signal, and what a check of their data asks first."""
 
-import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ from seqmon.monitoring.core.calendar import DAY, YEAR_DAYS, Span, add_months
 from seqmon.monitoring.core.setup import Setup
 from seqmon.monitoring.core.states import KNOWN, MONITORED
 from seqmon.monitoring.core.unit import Unit
-from seqmon.monitoring.core.views import CASE_VIEWS
+from seqmon.monitoring.core.views import CASE_VIEWS, View
 from seqmon.procedures import Cusum
 
 SignalRow = Mapping[str, Any]
@@ -39,7 +38,9 @@ def rows_behind(setup: Setup, unit: Unit, signal: SignalRow, points: pl.DataFram
     """
     unknown = pl.lit(None, pl.Float64)
     if setup.traits.by_case and setup.primary.view not in CASE_VIEWS:
-        rows = unit.rows.filter(MONITORED | (pl.col("state") == "pending"), _dates_behind(setup, signal).holds)
+        # A rank test has no start of its own but the year's.
+        first = {**signal, "began": signal["began"] or setup.calendar.year_on(signal["date"]).start}
+        rows = unit.rows.filter(is_behind(setup.primary.view, setup.indicator.follow_up_days, first, signal))
         return rows.with_columns(weight=unknown, statistic=unknown)
     rows = unit.monitored.with_columns(index=pl.int_range(1, pl.len() + 1))
     rows = rows.filter(pl.col("index").is_between(signal["began_index"], signal["index"]))
@@ -51,15 +52,19 @@ def rows_behind(setup: Setup, unit: Unit, signal: SignalRow, points: pl.DataFram
     return rows.with_columns(statistic=evidence, weight=evidence - evidence.forward_fill().shift().fill_null(0))
 
 
-def _dates_behind(setup: Setup, signal: SignalRow) -> Span:
-    """Return the dates of the cases behind a signal of a chart that does not move case by case."""
-    date: dt.date = signal["date"]
-    if setup.primary.view == "months":
-        return Span(signal["began"].replace(day=1), add_months(date.replace(day=1), 1))
-    # A rank test has no start of its own but the year's, and a chart of days counts deaths after earlier operations.
-    began = signal["began"] or next(year.start for year in reversed(setup.calendar.years) if year.start <= date)
-    wait = setup.indicator.follow_up_days if setup.primary.view == "days" else 0
-    return Span(began - wait * DAY, date + DAY)
+def is_behind(view: View, follow_up_days: int, first: SignalRow, last: SignalRow) -> pl.Expr:
+    """Mark a unit's rows from the estimated start of the `first` signal's change up to the `last` signal.
+
+    The rows must be all of the unit's, in the order in which they are charted. `view` is the primary chart's.
+    """
+    if view in CASE_VIEWS:
+        return MONITORED & MONITORED.cum_sum().is_between(first["began_index"], last["index"])
+    began = first["began"] or first["date"]
+    if view != "days":
+        return MONITORED & pl.col("date").is_between(began.replace(day=1) if view == "months" else began, last["date"])
+    # A chart of days counts an event when it happens, which may be a whole follow-up after its operation.
+    at_risk = MONITORED | (pl.col("state") == "pending")
+    return at_risk & pl.col("date").is_between(began - follow_up_days * DAY, last["date"])
 
 
 def during_and_before(setup: Setup, rows: pl.DataFrame, behind: pl.DataFrame) -> tuple[Stretch, Stretch]:
