@@ -19,6 +19,7 @@ CACHE = Path(".seqmon/cache")
 RESULTS = Path("results")
 PARTIAL = ".partial-"
 """The start of the name of a file or folder that is still being written."""
+_ROWS_AT_ONCE = 100_000
 
 
 @contextmanager
@@ -95,7 +96,9 @@ def csv_text(table: "pl.DataFrame") -> str:
 def write_csv(path: Path, table: "pl.DataFrame") -> None:
     """Write a table atomically as a CSV file that is safe to open in a spreadsheet."""
     with replacing(path) as temporary, temporary.open("wb") as file:
-        _without_formulas(table).write_csv(file)
+        # Making text safe copies it, so a long table is written in parts.
+        for first in range(0, max(len(table), 1), _ROWS_AT_ONCE):
+            _without_formulas(table.slice(first, _ROWS_AT_ONCE)).write_csv(file, include_header=first == 0)
 
 
 def _without_formulas(table: "pl.DataFrame") -> "pl.DataFrame":

@@ -62,7 +62,7 @@ def run(config: Config) -> None:
 
 def found_signals(results: Results) -> pl.DataFrame:
     """Return the signals that this run's charts gave, from all shards, in a fixed order."""
-    return results.monitored("signals").sort(*UNIT, "index", "level", "group")
+    return results.monitored("signals").collect().sort(*UNIT, "index", "level", "group")
 
 
 def _notes_for_analyst(reconciliation: Reconciliation) -> Iterator[str]:

@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import starmap
 from pathlib import Path
 
@@ -88,9 +89,15 @@ def findings_of(results: Results, batch: Shard | None) -> Findings:
     recent = (pl.col("chart") == "primary") & (pl.col("date") > results.as_of - SPARKLINE_TIME)
     own = (pl.col("kind") == AUTHORITY.name) & pl.col("chart").is_in(["primary", "better"])
 
+    # The report's variants share these tables.
+    @cache
     def monitored(table: str) -> pl.DataFrame:
         """Read a table of the `monitor` step. With no batch, `points` has only what the authority's report draws."""
-        return results.monitored(table, batch, keep=recent | own if table == "points" and not batch else None)
+        rows = results.monitored(table, batch)
+        if table == "points" and not batch:
+            # As categories, the labels of millions of points take a quarter of the memory.
+            rows = rows.filter(recent | own).cast({pl.String: pl.Categorical})
+        return rows.collect(engine="streaming")
 
     def cases(indicator: str) -> pl.DataFrame:
         """Read an indicator's scored cases for the batch's units."""

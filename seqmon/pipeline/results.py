@@ -91,8 +91,8 @@ class Results:
         """Read the limits that the `design` step set for a shard's units. Each row is a `Limit`."""
         return self._read("design", f"{shard}.parquet")
 
-    def monitored(self, table: str, batch: Shard | None = None, keep: pl.Expr | None = None) -> pl.DataFrame:
-        """Read a table of the `monitor` step, for one batch or for all, with only the rows that meet `keep`.
+    def monitored(self, table: str, batch: Shard | None = None) -> pl.LazyFrame:
+        """Scan a table of the `monitor` step, for one batch or for all.
 
         `table` is `units`, `signals`, `charts`, `points` or `periods`.
         """
@@ -102,10 +102,7 @@ class Results:
             for own in self.batches(shard)
             if batch in (None, own)
         ]
-        rows = pl.scan_parquet(files, glob=False)
-        if keep is not None:
-            rows = rows.filter(keep)
-        return rows.collect(engine="streaming")
+        return pl.scan_parquet(files, glob=False)
 
     def comparisons(self) -> dict[str, list[Comparison]]:
         """Read, for each indicator, the comparisons of its procedures that the design report shows."""

@@ -27,9 +27,8 @@ def run(config: Config) -> None:
     with reading() as ledger:
         reconciliation = Reconciliation(ledger, config, signals.to_dicts(), basis_of(results))
     signals = signals.with_columns(closed=pl.Series(reconciliation.closed(), dtype=pl.Boolean))
-    summary = stages.summarise(
-        config, results.scorings, results.monitored("units"), signals, results.monitored("periods")
-    )
+    units, periods = (results.monitored(table).collect(engine="streaming") for table in ("units", "periods"))
+    summary = stages.summarise(config, results.scorings, units, signals, periods)
     with new_folder(RESULTS / "summary") as folder:
         for name, table in summary._asdict().items():
             table.write_parquet(folder / f"{name}.parquet")

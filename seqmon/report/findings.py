@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from seqmon.config.model import Config
@@ -24,15 +25,22 @@ Row = Mapping[str, Any]
 
 
 class ByUnit:
-    """A table that is split once by indicator and unit, so that each unit's rows are quick to look up."""
+    """A table in which each unit's rows for an indicator are quick to look up. They are not copied."""
 
     def __init__(self, table: pl.DataFrame) -> None:
-        self._parts = table.partition_by(UNIT, as_dict=True)
-        self._empty = table.clear()
+        self._table = table
+        self._runs: dict[tuple[str, ...], list[tuple[int, int]]] = {}
+        """The first row and the length of each run of consecutive rows that a unit has."""
+        begins = pl.any_horizontal(pl.col(UNIT).ne_missing(pl.col(UNIT).shift()))
+        firsts = table.select(UNIT).with_row_index().filter(begins)
+        lengths = np.diff(firsts["index"], append=len(table))
+        for (first, *key), length in zip(firsts.iter_rows(), lengths, strict=True):
+            self._runs.setdefault(tuple(key), []).append((first, int(length)))
 
     def __call__(self, unit: Row) -> pl.DataFrame:
         """Return the table's rows, if any, whose `indicator`, `kind` and `unit` are those of the given row."""
-        return self._parts.get(tuple(unit[key] for key in UNIT), self._empty)
+        runs = self._runs.get(tuple(unit[key] for key in UNIT), [(0, 0)])
+        return pl.concat(self._table.slice(first, length) for first, length in runs)
 
 
 @dataclass(frozen=True)
@@ -59,8 +67,8 @@ class Findings:
     """Reads an indicator's cases, for the same units."""
     scan_scored: Callable[[str], pl.LazyFrame]
     """Scans an indicator's scored rows, for all units."""
-    all_periods: Callable[[], pl.DataFrame]
-    """Reads `periods`, for all units."""
+    all_periods: Callable[[], pl.LazyFrame]
+    """Scans `periods`, for all units."""
     pseudonym_key: bytes | None = None
     """If this is given, surgeons are shown under pseudonyms made with it."""
 
@@ -151,7 +159,7 @@ class Findings:
         # An unfinished month of cases has a score from those whose outcomes are known.
         is_judged = MONITORED | (pl.col("state") == "pending")
         periods = self.all_periods().filter(is_judged, pl.col("score").is_finite()).select(*UNIT, "date", "score")
-        return cache(lambda indicator, kind: periods.filter(indicator=indicator, kind=kind))
+        return cache(lambda indicator, kind: periods.filter(indicator=indicator, kind=kind).collect(engine="streaming"))
 
     @cached_property
     def priorities(self) -> dict[str, tuple[int, bool]]:

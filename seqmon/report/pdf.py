@@ -16,8 +16,8 @@ MISSING_PANGO = (
     "(dnf install pango, or brew install pango). The HTML is complete."
 )
 _MISSING_GLYPH = re.compile(r"\.notdef glyph .*\(U\+([0-9A-F]+)\)", re.DOTALL)
-# Scripts, which hold the charts' values, play no part in print and would take time to parse.
-_SCRIPT = re.compile(r"<script\b.*?</script>", re.DOTALL)
+# Scripts, which hold the charts' values, and the rest of a long table are not printed, but would be parsed and styled.
+_NOT_PRINTED = re.compile(r'<script\b.*?</script>|<tr class="screen-only">.*?</tr>', re.DOTALL)
 _SLOW_FONTS_WARNING = "Using fontTools instead of HarfBuzz-Subset"
 _SLOW_FONTS = "printing is slower than it need be, as HarfBuzz-Subset is missing: apt install libharfbuzz-subset0"
 _MOST_CHARACTERS_NAMED = 20
@@ -51,7 +51,7 @@ def _fonts() -> Any:
 
 def to_pdf(page: str) -> bytes:
     """Print a page's HTML as a tagged PDF. Nothing outside the page is fetched, from a network or a disk."""
-    page = _SCRIPT.sub("", page)
+    page = _NOT_PRINTED.sub("", page)
     if not _can_draw_long_paths():
         return _print(page)
     paths = LongPaths(page)

@@ -27,7 +27,7 @@ def page(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tiny.folder)
         tiny.run(pages=True)
-        return pdf._SCRIPT.sub("", Path("reports/latest/surgeons/S0.html").read_text(encoding="utf-8"))
+        return pdf._NOT_PRINTED.sub("", Path("reports/latest/surgeons/S0.html").read_text(encoding="utf-8"))
 
 
 def pixels(document):
@@ -59,3 +59,11 @@ def test_if_the_stand_ins_cannot_be_found_weasyprint_draws_the_paths(page, monke
     monkeypatch.setattr(LongPaths, "draw", lambda *_: None)
     monkeypatch.setattr(pdf, "_can_draw_long_paths", pdf._can_draw_long_paths.__wrapped__)
     assert np.array_equal(pixels(pdf.to_pdf(page)), pixels(pdf._print(page)))
+
+
+def test_leaving_out_the_rows_that_are_only_for_the_screen_changes_nothing_in_print(page):
+    rows = "".join(f'<tr class="screen-only"><td>{"wide " * 20}</td></tr><tr><td>{n}</td></tr>' for n in range(3))
+    page = page.replace("</main>", f"<table>{rows}</table></main>")
+    assert pdf._NOT_PRINTED.sub("", page).count("wide ") == page.count("wide ") - 60
+    kept = page.replace('<tr class="screen-only">', "<tr class='screen-only'>")
+    assert (pixels(pdf.to_pdf(page)) == pixels(pdf.to_pdf(kept))).all()

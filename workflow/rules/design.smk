@@ -35,7 +35,7 @@ rule compare:
         "logs/compare.tsv"
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=2000,
         runtime=60,
     params:
         depends_on=PLAN.monitoring_digest,

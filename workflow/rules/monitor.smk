@@ -15,7 +15,7 @@ rule monitor:
         "logs/monitor/{shard}.tsv"
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=3000,
         runtime=60,
     params:
         depends_on=PLAN.monitoring_digest,

@@ -14,7 +14,7 @@ rule score:
         "logs/score.tsv"
     threads: 2
     resources:
-        mem_mb=8000,
+        mem_mb=4000,
         runtime=60,
     params:
         depends_on=PLAN.monitoring_digest,

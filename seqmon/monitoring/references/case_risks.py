@@ -140,9 +140,13 @@ def model_error(model: FrozenModel | None, rows: pl.DataFrame) -> float:
     """
     if model is None or not model.covariance or rows.is_empty():
         return 0.0
-    matrix = _design_matrix(model, rows)
-    risks = _risks(model, matrix)
-    typical_case = np.average(matrix, axis=0, weights=risks * (1 - risks))
+    weighted_sums = np.zeros(len(model.covariance))
+    for block in rows.iter_slices(_CASES_AT_ONCE):
+        matrix = _design_matrix(model, block)
+        risks = _risks(model, matrix)
+        weighted_sums += (matrix * (risks * (1 - risks))[:, np.newaxis]).sum(axis=0)
+    # The intercept's column is all ones, so its sum is that of the weights.
+    typical_case = weighted_sums / weighted_sums[0]
     return float(np.sqrt(typical_case @ np.array(model.covariance) @ typical_case))
 
 
