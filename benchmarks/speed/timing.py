@@ -63,7 +63,8 @@ def seqmon(folder: Path, *words: str, **variables: str) -> Cost:
 
 
 def python(folder: Path, *words: str, **variables: str) -> Cost:
-    environment = os.environ | {"PYTHONPATH": str(ROOT)} | variables
+    # An installed package has its bytecode, so a checkout must be allowed to keep its own.
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": ""} | variables
     with tempfile.TemporaryFile() as output:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen([sys.executable, *words], cwd=folder, env=environment, stdout=output, stderr=output)
