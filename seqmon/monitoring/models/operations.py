@@ -59,7 +59,7 @@ class Operations:
         """Yield a shard's units, each with its own operations."""
         for code in shard.codes(scored, AUTHORITY.name) if AUTHORITY.name in kinds_in(scored) else ():
             # The authority has every operation, and its charts use no more than the outcome and the model's risk.
-            needed = scored.drop(*kinds_in(scored), "^(file|row|near_miss|days|expected.*|foreseen:.*)$")
+            needed = scored.drop(*kinds_in(scored), "^(near_miss|days|expected.*|foreseen:.*)$")
             yield Unit(AUTHORITY.name, code, read_compactly(needed).with_columns(expected="risk"))
         yield from split_into_units(scored.drop(AUTHORITY.name, strict=False), shard)
 
