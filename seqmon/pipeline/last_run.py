@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from seqmon._files import RESULTS
 from seqmon.config.load import load_config
 from seqmon.errors import InputError
@@ -14,7 +16,7 @@ from seqmon.pipeline.results import Results
 def last_run(config_path: Path) -> tuple[Results, Path]:
     """Return the results of the last run, and the folder that it published.
 
-    Raise InputError if they are missing or unfinished, or were made with another config than the one at this path.
+    Raise InputError if they are missing or unfinished, or were made by another version or with another config.
     """
     config = load_config(config_path)
     limits = list((RESULTS / "design").glob("*-of-*.parquet"))
@@ -26,4 +28,9 @@ def last_run(config_path: Path) -> tuple[Results, Path]:
         raise InputError(f"{config_path}: {'.'.join(changed)} has changed since the last run. Run `seqmon run` first.")
     # The run may have been given another number of shards than the config's.
     shards = Shard.named(max(limits, key=lambda path: path.stat().st_mtime_ns).stem).of
-    return Results(config.model_copy(update={"shards": shards})), folder
+    results = Results(config.model_copy(update={"shards": shards}))
+    try:
+        _ = results.scorings
+    except ValidationError:
+        raise InputError(f"{RESULTS}/ was made by another version of seqmon. Run `seqmon run` first.") from None
+    return results, folder

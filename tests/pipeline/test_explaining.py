@@ -134,6 +134,8 @@ def test_what_cannot_be_explained_is_refused_with_its_cause(alarmed, command):
     assert "1.csv has changed or gone" in command("explain", alarm["id"], "--csv", "--columns", "id", code=2)
     alarmed.run()
     assert "was withdrawn" in command("explain", alarm["id"], code=2)
+    Path("results/score/mortality.json").write_text('{"first_day": "2021-12-27"}')
+    assert "made by another version of seqmon" in command("explain", alarm["id"], code=2)
     alarmed.configure(seed=2)
     assert "seed has changed since the last run" in command("explain", alarm["id"], code=2)
 
